@@ -1,0 +1,60 @@
+"""Logging, warnings and progress bars, all governed by ``verbose``."""
+
+import inspect
+import logging
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TypeVar
+
+import mne
+from tqdm.auto import tqdm
+
+Verbose = bool | str | int | None
+_Item = TypeVar("_Item")
+
+logger = logging.getLogger("mne")
+_silenced: ContextVar[bool] = ContextVar("silenced", default=False)
+
+
+@contextmanager
+def log_level(verbose: Verbose) -> Iterator[None]:
+    """Set MNE's log level for a block. ``None`` keeps the current one."""
+    if verbose is None:
+        yield
+        return
+    with mne.use_log_level(verbose):
+        token = _silenced.set(logger.level > logging.WARNING)
+        try:
+            yield
+        finally:
+            _silenced.reset(token)
+
+
+def warn(message: str) -> None:
+    """Raise a ``RuntimeWarning`` at the user's line.
+
+    These warnings bear on whether a result can be published, so MNE's global log level does not
+    hide them. Only ``verbose="error"`` on the object itself does.
+    """
+    if _silenced.get():
+        return
+    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=level)
+
+
+def progress(items: Iterable[_Item], title: str, total: int | None = None) -> Iterable[_Item]:
+    """Iterate with a progress bar, which appears only if the work turns out to be long."""
+    quiet = not logger.isEnabledFor(logging.INFO)
+    return tqdm(items, desc=title, total=total, delay=2, leave=False, disable=quiet)
+
+
+def listing(items: Iterable[object], most: int = 40) -> str:
+    """Join items for a message, and cut a long list short."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest if words else "none"
