@@ -1,0 +1,1 @@
+"""Private: the numerical code. Arrays in, arrays out, and no MNE."""

@@ -1,0 +1,51 @@
+"""Averages across trials. Each takes (trial, feature), and also gives a trial's own weight."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.signal import lfilter
+
+Average = Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]
+
+
+def moving_average(series: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Average the ``width`` trials around each, or those of them that exist."""
+    first = np.arange(len(series)) - width // 2
+    return _between(series, first, first + width)
+
+
+def block_average(series: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Average consecutive blocks of ``width`` trials. The last may be shorter."""
+    first = np.arange(len(series)) // width * width
+    return _between(series, first, first + width)
+
+
+def exponential_average(series: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """Average each trial with the earlier ones, whose weights fall by ``1 - 2 / (width + 1)``."""
+    recursion = [1], [1, 2 / (width + 1) - 1]
+    total = lfilter(*recursion, np.ones(len(series)))
+    return lfilter(*recursion, series, axis=0) / total[:, None], 1 / total
+
+
+def best_width(series: np.ndarray, average: Average) -> int:
+    """Choose the odd width at which the other trials best predict each trial."""
+    if len(series) < 3:
+        return 3
+    widths = np.unique(np.geomspace(1, len(series), 12).round().astype(int)) * 2 + 1
+    errors = []
+    for width in widths:
+        estimate, own = average(series, width)
+        shared = own < 1
+        missed = np.square(series - estimate).sum(axis=1)
+        errors.append(np.mean(missed[shared] / (1 - own[shared]) ** 2))
+    return int(widths[np.argmin(errors)])
+
+
+def _between(
+    series: np.ndarray, first: np.ndarray, stop: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    first, stop = first.clip(min=0), stop.clip(max=len(series))
+    totals = np.zeros((len(series) + 1, series.shape[1]))
+    np.cumsum(series, axis=0, out=totals[1:])
+    own = 1 / (stop - first)
+    return (totals[stop] - totals[first]) * own[:, None], own

@@ -1,0 +1,88 @@
+"""Observation models: matrices of shape (n_times, k) whose columns add up to a waveform.
+
+Every column has unit Euclidean norm, so a state variance means the same at any sampling rate.
+The wavelet basis is in ``_wavelets``, as a transform, because its matrix would be square.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+_DATA_ENERGY = 0.95
+
+
+def basis_size(n_times: int, sfreq: float, fmax: float) -> int:
+    """Count the vectors that span 0 to ``fmax`` Hz (Georgiadis et al., equation 27)."""
+    # The small term keeps a whole number from being floored to the one below it.
+    return min(int(2 * fmax * n_times / sfreq + 1e-9) + 1, n_times)
+
+
+def lowpass_basis(n_times: int, sfreq: float, fmax: float) -> np.ndarray:
+    """Shift the impulse response of a Hann-windowed low-pass filter (equation 26)."""
+    size = basis_size(n_times, sfreq, fmax)
+    if size == n_times:
+        return np.eye(n_times)
+    centres = np.linspace(0, n_times, size) if size > 1 else np.array([(n_times - 1) / 2])
+    samples, rate = np.arange(n_times), 2 * np.pi * fmax / sfreq
+    window = 1 + _sine_of_lag(np.pi / n_times, samples + n_times / 2, centres)
+    angle = rate * (samples[:, None] - centres)
+    near = np.abs(angle) < 0.01  # where that sine has lost its leading digits
+    sinc = np.divide(_sine_of_lag(rate, samples, centres), angle, out=angle.copy(), where=~near)
+    sinc[near] = np.sinc(angle[near] / np.pi)
+    return _unit_columns(window * sinc)
+
+
+def gaussian_basis(n_times: int, size: int) -> np.ndarray:
+    """Space ``size`` Gaussian humps from the first sample to the last.
+
+    Their standard deviation is 0.75 of their spacing: wide enough to add up to a level line,
+    narrow enough to stay well conditioned.
+    """
+    if size == 1:
+        return _unit_columns(np.ones((n_times, 1)))
+    lag = np.linspace(0, size - 1, n_times)[:, None] - np.arange(size)
+    return _unit_columns(np.exp(-0.5 * (lag / 0.75) ** 2))
+
+
+def sigmoid_basis(n_times: int, size: int) -> np.ndarray:
+    """Give a constant and ``size - 1`` evenly spaced logistic steps, half a spacing in scale."""
+    lag = np.linspace(0, size - 1, n_times)[:, None] - (np.arange(size - 1) + 0.5)
+    return _unit_columns(np.column_stack([np.ones(n_times), expit(2 * lag)]))
+
+
+def data_basis(coordinates: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    """Find the leading eigenvectors of the trials' uncentred second moment, up to 95% of it.
+
+    ``coordinates`` (n_trials, n_channels, k) are the trials in the orthonormal ``frame``
+    (n_times, k). Every channel counts alike, whatever its unit.
+    """
+    by_channel = coordinates.transpose(1, 0, 2)
+    moments = by_channel.transpose(0, 2, 1) @ by_channel
+    energy = np.trace(moments, axis1=1, axis2=2)
+    live = energy > 0
+    if not live.any():
+        return frame[:, :1]
+    values, vectors = np.linalg.eigh((moments[live] / energy[live, None, None]).sum(0))
+    share = np.cumsum(values[::-1]) / values.sum()
+    return frame @ vectors[:, ::-1][:, : np.searchsorted(share, _DATA_ENERGY) + 1]
+
+
+def orthonormal_frame(basis: np.ndarray, tolerance: float = 1e-13) -> tuple[np.ndarray, np.ndarray]:
+    """Give an orthonormal frame (n_times, rank) of a basis's span, and its singular values."""
+    squares, axes = np.linalg.eigh(basis.T @ basis)
+    # Squaring costs no digits that matter while the basis is well conditioned, and is far quicker.
+    if squares[0] > 1e-3 * squares[-1]:
+        singular = np.sqrt(squares[::-1])
+        return basis @ (axes[:, ::-1] / singular), singular
+    frame, singular, _ = np.linalg.svd(basis, full_matrices=False)
+    kept = singular > tolerance * singular[0]
+    return np.ascontiguousarray(frame[:, kept]), singular[kept]
+
+
+def _sine_of_lag(rate: float, samples: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Give sin(rate (sample - centre)) by the addition theorem, without a sine for each pair."""
+    a, b = rate * samples, rate * centres
+    return np.column_stack([np.sin(a), np.cos(a)]) @ np.array([np.cos(b), -np.sin(b)])
+
+
+def _unit_columns(basis: np.ndarray) -> np.ndarray:
+    return basis / np.linalg.norm(basis, axis=0)

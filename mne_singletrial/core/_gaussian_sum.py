@@ -1,0 +1,105 @@
+"""A Kalman filter along the samples of one trial, for the weights of a sum of Gaussians.
+
+Equation numbers are those of Daubigney and Pietquin (2011), "Single-trial P300 detection with
+Kalman filtering and SVMs". The weights' starting covariance is the identity: only its ratio to
+the observation variance enters the gains, so the data need no normalising.
+"""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+
+import numpy as np
+
+from mne_singletrial.core._memory import require_memory
+
+_PAPER_WINDOW = 0.6  # s after the stimulus
+_SPACING = 0.05  # s between Gaussians that cover a whole epoch
+
+
+def gaussian_design(
+    times: np.ndarray, sfreq: float, centers: int | Sequence[float] | None, width: float | None
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return Gaussians of height 1, shape (n_times, k), with their centres and their SD."""
+    start, stop = times[0] - 0.5 / sfreq, times[-1] + 0.5 / sfreq
+    if centers is None:
+        count = int(np.clip(round((stop - start) / _SPACING), 1, len(times)))
+        spacing = (stop - start) / count
+        where = start + spacing * (np.arange(count) + 0.5)
+    elif isinstance(centers, Integral):
+        count = int(centers)
+        if count < 1:
+            raise ValueError(f"centers must ask for at least one Gaussian, got {centers}.")
+        require_memory(8 * count * (len(times) + count), f"{count} Gaussians", "Lower centers.")
+        if times[-1] > 0 and times[0] < _PAPER_WINDOW:
+            start, stop = max(start, 0), min(stop, _PAPER_WINDOW)
+        spacing = (stop - start) / (count + 1)
+        where = start + spacing * np.arange(1, count + 1)
+    else:
+        where = np.asarray(centers, dtype=float)
+        if where.ndim != 1 or not where.size or not np.all((where >= start) & (where <= stop)):
+            raise ValueError(
+                "centers must be a number of Gaussians, or a list of times in seconds inside the "
+                f"epoch ({times[0]:g} to {times[-1]:g} s), got {centers!r}."
+            )
+        gaps = np.diff(np.unique(where))
+        spacing = float(np.median(gaps)) if gaps.size else (stop - start) / 4
+    if width is None:
+        width = 0.6 * spacing
+    elif not (isinstance(width, Real) and 0 < width < np.inf):
+        raise ValueError(f"width must be a positive number of seconds, got {width!r}.")
+    return np.exp(-0.5 * ((times[:, None] - where) / width) ** 2), where, float(width)
+
+
+def sample_gains(design: np.ndarray, sfreq: float, drift: float, noise: float) -> np.ndarray:
+    """Return every sample's Kalman gain, shape (n_times, k), by equations 7 to 9.
+
+    The state noise is ``drift / sfreq`` times the state's covariance.
+    """
+    duration = len(design) / sfreq
+    # The covariance of a weight that no sample informs grows as exp(drift * time).
+    if not (isinstance(drift, Real) and 0 <= drift * duration <= 20):
+        raise ValueError(
+            f"drift must be a number from 0 to {20 / duration:g} per second for epochs of this "
+            f"length, got {drift!r}."
+        )
+    if not (isinstance(noise, Real) and 0 < noise < np.inf):
+        raise ValueError(f"noise must be a positive number, got {noise!r}.")
+    covariance = np.eye(design.shape[1])
+    gains = np.empty_like(design)
+    for sample, row in enumerate(design):
+        covariance *= 1 + drift / sfreq
+        spread = covariance @ row
+        variance = row @ spread + noise
+        gains[sample] = spread / variance
+        covariance -= np.outer(spread, spread) / variance
+    return gains
+
+
+def filter_samples(
+    data: np.ndarray, design: np.ndarray, gains: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    """Move the weights ``start`` (..., k) through ``data`` (..., n_times) one sample at a time."""
+    weights = start
+    for sample, (row, gain) in enumerate(zip(design, gains, strict=True)):
+        innovation = data[..., sample] - weights @ row
+        weights = weights + innovation[..., None] * gain
+    return weights
+
+
+def window_readout(design: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """Return the matrix (n_times, k) for which ``data @ matrix`` filters a window from zero."""
+    readout = np.empty_like(design)
+    later = np.eye(design.shape[1])  # what the remaining samples do to the weights
+    for sample in reversed(range(len(design))):
+        readout[sample] = later @ gains[sample]
+        later -= np.outer(readout[sample], design[sample])
+    return readout
+
+
+def start_from_previous(weights: np.ndarray, design: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """Turn weights filtered from zero into those started from the trial before (first axis)."""
+    carry = filter_samples(np.zeros(len(design)), design, gains, np.eye(design.shape[1]))
+    chained = weights.copy()
+    for trial in range(1, len(chained)):
+        chained[trial] += chained[trial - 1] @ carry
+    return chained

@@ -1,0 +1,168 @@
+"""Kalman filtering and smoothing of many independent scalar random walks at once.
+
+One change of coordinates brings the model of ``_state_space`` into this form (see
+``_kalman_models``). The noise variance of an ordinary trial is the unit of every variance here.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mne_singletrial.core._memory import blocks
+
+INITS = ("diffuse", "backward", "two-pass")
+_FEW_WALKS = 64
+
+State = tuple[np.ndarray, np.ndarray]  # mean and variance
+
+
+def advance(state: State, step: np.ndarray, observed: np.ndarray, weight: np.ndarray) -> State:
+    """Predict over a step of the given variance, then update; a ``weight`` of 0 only predicts."""
+    mean, variance = state
+    predicted = variance + step
+    variance = predicted / (1 + predicted * weight)
+    return mean + (variance * weight) * (observed - mean), variance
+
+
+@dataclass(frozen=True)
+class Walks:
+    """Walks observed in a series of shape (n_trials, ...), whose other axes the arrays fit."""
+
+    drift: np.ndarray  # (...): the variance of a step of length 1
+    steps: np.ndarray  # (n_trials,): the length of the step that leads to each trial
+    weights: np.ndarray  # (n_trials, ...): inverse noise variance; all 0 for a missing trial
+
+    def estimate(self, series: np.ndarray, init: str, smooth: bool) -> None:
+        """Overwrite ``series`` with the filtered or smoothed means."""
+        head = self._head(init)
+        if head is None:
+            # The exact diffuse start: all that is known at first is the first usable trial.
+            first = self._first_usable()
+            series[:first], variances = series[first], self._filtered_variances(None)
+        else:
+            first, mean = 0, head[1]._last_mean(series[head[0]])
+            variances = self._filtered_variances(head[1])
+            series[0] = mean + variances[0] * self.weights[0] * (series[0] - mean)
+
+        gains = variances[first + 1 :] * self.weights[first + 1 :]
+        _carry(series[first:], np.subtract(1, gains, out=gains))
+        if smooth:
+            _carry(series[::-1], self._smoothing_gains(variances, head is None)[::-1])
+
+    def variances(self, init: str, smooth: bool) -> np.ndarray:
+        """Give the variances of those means. They do not depend on the data."""
+        head = self._head(init)
+        variances = self._filtered_variances(None if head is None else head[1])
+        if smooth:
+            gains = self._smoothing_gains(variances.copy(), head is None)
+            for t in range(len(gains) - 1, -1, -1):
+                step = self.drift * self.steps[t + 1]
+                variances[t] = gains[t] * (step + gains[t] * variances[t + 1])
+        return variances
+
+    def innovations(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        """Give the pieces of the diffuse likelihood of each walk.
+
+        They are the sum of squared standardised innovations, the sum of the logarithms of the
+        innovations' variances, and the number of innovations.
+        """
+        first = self._first_usable()
+        state = series[first], 1 / self.weights[first]
+        squares, logs, count = np.zeros(series.shape[1:]), np.zeros(()), 0
+        for t in range(first + 1, len(series)):
+            step = self.drift * self.steps[t]
+            if self.weights[t].any():
+                spread = state[1] + step + 1 / self.weights[t]
+                squares += (series[t] - state[0]) ** 2 / spread
+                logs, count = logs + np.log(spread), count + 1
+            state = advance(state, step, series[t], self.weights[t])
+        return squares, logs, count
+
+    def _first_usable(self) -> int:
+        return int(self.weights.reshape(len(self.weights), -1).any(axis=1).argmax())
+
+    def _head(self, init: str) -> "tuple[slice, Walks] | None":
+        """Give the trials and the walks of the pass that initialises the filter, if any."""
+        if init == "diffuse":
+            return None
+        trials, steps = slice(None), self.steps
+        if init == "backward":
+            # Going backward, the step into a trial is the one that forward leads out of it.
+            trials, steps = slice(max(len(steps) // 2 - 1, 0), None, -1), np.roll(steps, -1)
+        if not self.weights[trials].any():
+            return None
+        return trials, Walks(self.drift, steps[trials], self.weights[trials])
+
+    def _last_mean(self, series: np.ndarray) -> np.ndarray:
+        first = self._first_usable()
+        state = series[first], 1 / self.weights[first]
+        for t in range(first + 1, len(series)):
+            state = advance(state, self.drift * self.steps[t], series[t], self.weights[t])
+        return state[0]
+
+    def _filtered_variances(self, head: "Walks | None") -> np.ndarray:
+        shape = np.broadcast_shapes(self.drift.shape, self.weights.shape[1:])
+        if head is None and (self.steps == 1).all() and (self.weights == 1).all():
+            return _even_variances(np.broadcast_to(self.drift, shape), len(self.steps))
+        variances = np.multiply.outer(self.steps, np.broadcast_to(self.drift, shape))
+        if head is None:
+            start = self._first_usable() + 1
+            last = 1 / self.weights[start - 1]
+            places = self.steps[:start].cumsum()
+            variances[:start] = last + np.multiply.outer(places[-1] - places, self.drift)
+        else:
+            start, last = 0, head._filtered_variances(None)[-1]
+        for variance, weight in zip(variances[start:], self.weights[start:], strict=True):
+            variance += last
+            np.reciprocal(variance, out=variance)
+            variance += weight
+            last = np.reciprocal(variance, out=variance)
+        return variances
+
+    def _smoothing_gains(self, variances: np.ndarray, diffuse: bool) -> np.ndarray:
+        """Overwrite filtered variances with the gains of all trials but the last."""
+        gains = variances[:-1]
+        for part in blocks(len(gains), variances[0].nbytes, 2**18):
+            gains[part] /= gains[part] + np.multiply.outer(self.steps[1:][part], self.drift)
+        if diffuse:
+            gains[: self._first_usable()] = 1
+        return gains
+
+
+def _even_variances(drift: np.ndarray, n_trials: int) -> np.ndarray:
+    """Give the diffuse filter's variances for equal steps and no gaps, in closed form.
+
+    After n trials it is 1 - sinh((n - 1) a) / sinh(n a), where cosh(a) = 1 + drift / 2.
+    """
+    angle = np.maximum(2 * np.arcsinh(np.sqrt(drift) / 2), 1e-100)
+    sinh = np.expm1(-2 * np.multiply.outer(np.arange(n_trials + 1), angle))  # up to its growth
+    return 1 - np.exp(-angle) * sinh[:-1] / sinh[1:]
+
+
+def _carry(series: np.ndarray, shares: np.ndarray) -> None:
+    """In order and in place, move each trial after the first by its share toward the one before."""
+    if series[0].size > _FEW_WALKS:
+        change = np.empty_like(series[0])
+        for before, now, share in zip(series[:-1], series[1:], shares, strict=True):
+            np.subtract(before, now, out=change)
+            change *= share
+            now += change
+        return
+    # With few walks the loop itself is the cost. Doubling the reach takes log2(n_trials) passes.
+    series[1:] *= 1 - shares
+    reach = 1
+    while len(shares):
+        series[reach:] += shares * series[:-reach]
+        shares, reach = shares[reach:] * shares[:-reach], 2 * reach
+
+
+def effective_trials(drift: float, n_trials: int, smooth: bool) -> float:
+    """Count the trials whose plain average removes as much noise as one estimate does.
+
+    The estimate is the smoother's for the middle trial, or the filter's for the last, which is also
+    the smoother's. With equal steps the smoother is diagonal in a cosine transform across trials.
+    """
+    angles = np.pi * np.arange(1, n_trials) / n_trials
+    trial = n_trials // 2 if smooth else n_trials - 1
+    passed = np.cos(angles * (trial + 0.5)) * drift / (drift + 4 * np.sin(angles / 2) ** 2)
+    return float(n_trials / (1 + 2 * passed @ passed))

@@ -1,0 +1,99 @@
+"""Regression on a series of trials that may also drift.
+
+The model is ``values = slope * predictor + nuisance + level + noise``, where the level walks at
+random. Nobody knows how fast, so the slope's distribution is averaged over every speed, each
+weighted by its restricted likelihood.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special, stats
+
+
+class Slope(NamedTuple):
+    """A regression coefficient, and the evidence against its being zero."""
+
+    estimate: float
+    low: float
+    high: float
+    p: float
+    correlation: float  # partial, between predictor and values
+
+
+def regress(
+    values: np.ndarray,
+    predictor: np.ndarray,
+    variances: np.ndarray,
+    positions: np.ndarray,
+    *,
+    drifting: bool,
+    nuisance: np.ndarray | None = None,
+    level: float = 0.95,
+) -> Slope:
+    """Fit the model to trials at ascending ``positions``, with these relative noise ``variances``.
+
+    Without ``drifting`` the level is constant, and this is weighted least squares.
+    """
+    n_trials = len(values)
+    extra = np.empty((n_trials, 0)) if nuisance is None else nuisance
+    units = values.std(), predictor.std()
+    columns = np.column_stack([values / units[0], predictor / units[1], extra])
+    columns -= columns.mean(axis=0)
+    # The level's variance over the whole series: from below the noise's to far above it.
+    totals = np.geomspace(0.3, 30 * n_trials, 12) if drifting else np.zeros(1)
+    steps = np.outer(np.diff(positions) / np.ptp(positions), totals)
+    white, log_determinant = _innovations(columns, variances / np.median(variances), steps)
+
+    fits = np.array([_least_squares(one[:, 0], one[:, 1:]) for one in white])
+    slope, error, freedom, correlation, evidence = fits.T
+    weights = special.softmax(evidence - log_determinant / 2)
+
+    def quantile(share: float) -> float:
+        each = slope + error * stats.t.ppf(share, freedom)
+        margin = 1e-3 * error.min()
+        return optimize.brentq(
+            lambda x: weights @ special.stdtr(freedom, (x - slope) / error) - share,
+            each.min() - margin,
+            each.max() + margin,
+        ) * (units[0] / units[1])
+
+    tail = min(weights @ special.stdtr(freedom, sign * slope / error) for sign in (-1, 1))
+    low, middle, high = (quantile(share) for share in ((1 - level) / 2, 0.5, (1 + level) / 2))
+    return Slope(middle, low, high, 2 * tail, weights @ correlation)
+
+
+def _innovations(
+    columns: np.ndarray, variances: np.ndarray, steps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whiten ``columns`` (trial, column) by a diffuse Kalman filter for each speed of ``steps``."""
+    white = np.empty((steps.shape[1], len(columns) - 1, columns.shape[1]))
+    level, uncertainty = columns[0], np.full(steps.shape[1], variances[0])
+    log_determinant = np.zeros(steps.shape[1])
+    for trial, step in enumerate(steps, 1):
+        spread = uncertainty + step + variances[trial]
+        gain, innovation = (uncertainty + step) / spread, columns[trial] - level
+        white[:, trial - 1] = innovation / np.sqrt(spread)[:, None]
+        level, uncertainty = level + gain[:, None] * innovation, gain * variances[trial]
+        log_determinant += np.log(spread)
+    return white, log_determinant
+
+
+def _least_squares(values: np.ndarray, design: np.ndarray) -> tuple[float, ...]:
+    """Give the first column's slope, error, degrees of freedom, correlation and log evidence."""
+    frame, triangle = np.linalg.qr(design[:, ::-1])
+    influence = frame[:, -1] / triangle[-1, -1]
+    slope, residual = influence @ values, values - frame @ (frame.T @ values)
+    spare = len(values) - design.shape[1]
+    squares = max(residual @ residual, 1e-24 * len(values))
+    # The larger of the classical error and the HC2 sandwich, for noise that differs by trial.
+    kept = np.maximum(1 - np.square(frame).sum(axis=1), 1e-8)
+    variance = max(
+        squares / spare * (influence @ influence), np.sum((influence * residual) ** 2 / kept)
+    )
+    # A slope that rests on few trials, as with a rare condition, has few degrees of freedom.
+    freedom = min(spare, max(2, np.sum(influence**2) ** 2 / np.sum(influence**4)))
+    explained = frame[:, -1] @ values * np.sign(triangle[-1, -1])
+    correlation = explained / np.sqrt(explained**2 + squares)
+    evidence = -spare / 2 * np.log(squares) - np.log(np.abs(np.diag(triangle))).sum()
+    return slope, np.sqrt(variance), freedom, correlation, evidence

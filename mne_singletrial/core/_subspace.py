@@ -1,0 +1,113 @@
+"""Subspace regularisation (Ranta-aho et al., equation 7) as a low-rank update.
+
+With an orthonormal frame Q of the basis, eigenvectors S and their overlap B = Q'S, the estimate
+is Q ((1 + alpha²) I - alpha² B B')⁻¹ Q' z. B has few columns, so the inverse is a multiple of the
+identity plus a correction along them. Several channels share Q and stack their coordinates.
+Principal component regression is the limit of no basis and an infinite alpha.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+_MAX_GRAM = 1024  # above this size, Lanczos iteration costs less than the full product
+
+
+@dataclass(frozen=True)
+class Subspace:
+    """A fitted estimator for the trials of one channel, or of several stacked.
+
+    Attributes
+    ----------
+    overlap : ndarray, shape (n_components, n_channels * k)
+        The eigenvectors, in the coordinates of the frame.
+    alpha : float
+        The weight of the distance from their span. It may be infinite where there is no frame.
+    """
+
+    overlap: np.ndarray
+    alpha: float
+
+    @property
+    def size(self) -> int:
+        """The number of eigenvectors."""
+        return len(self.overlap)
+
+    def shrink(self, coordinates: np.ndarray) -> np.ndarray:
+        """Turn the trials' coordinates (n_trials, n_channels, k) into their estimates'."""
+        stacked = coordinates.reshape(len(coordinates), -1)
+        inside, rotation = np.linalg.eigh(self.overlap @ self.overlap.T)
+        floor, boost = gains(self.alpha, inside)
+        scores = stacked @ self.overlap.T @ (rotation * boost) @ rotation.T
+        estimates = scores @ self.overlap
+        if floor:
+            estimates += floor * stacked
+        return estimates.reshape(coordinates.shape)
+
+
+def gains(alpha: float, inside: np.ndarray) -> tuple[float, np.ndarray]:
+    """Write the estimator as ``floor * I + sum(boost * b b')`` over orthogonal overlaps b.
+
+    ``inside`` holds their squared lengths: the share of each direction that the basis can
+    represent.
+    """
+    if np.isinf(alpha):
+        return 0.0, np.ones_like(inside)
+    floor = 1 / (1 + alpha**2)
+    return floor, (1 - floor) / (1 + alpha**2 * np.maximum(1 - inside, 0))
+
+
+def to_frame(waveforms: np.ndarray, frame: np.ndarray | None) -> np.ndarray:
+    """Give (..., n_times) in the coordinates of an orthonormal frame; None is the identity."""
+    return waveforms if frame is None else _along_last_axis(waveforms, frame)
+
+
+def from_frame(coordinates: np.ndarray, frame: np.ndarray | None) -> np.ndarray:
+    """Give the waveforms (..., n_times) that have these coordinates."""
+    return coordinates if frame is None else _along_last_axis(coordinates, frame.T)
+
+
+def leading_eigenvectors(trials: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Decompose the uncentred second moment of the stacked channels (equation 11).
+
+    Parameters
+    ----------
+    trials : ndarray, shape (n_trials, n_channels, n_times)
+        The measurements.
+    count : int
+        The most eigenvectors wanted. Those with a zero eigenvalue are left out.
+
+    Returns
+    -------
+    values : ndarray, shape (n_found,)
+        In descending order.
+    vectors : ndarray, shape (n_found, n_channels, n_times)
+        Orthonormal.
+    """
+    stacked = trials.reshape(len(trials), -1)
+    wide = stacked if len(stacked) <= stacked.shape[1] else stacked.T
+    size = len(wide)
+    count = min(count, size)
+    if size <= max(_MAX_GRAM, 4 * count):
+        # Transposed, the product is in LAPACK's order and needs no copy.
+        last = (size - count, size - 1)
+        values, vectors = linalg.eigh((wide @ wide.T).T, overwrite_a=True, subset_by_index=last)
+    elif energy := np.vecdot(wide, wide).sum():
+        # ARPACK's tolerance has an absolute floor, which volts and teslas would fall under.
+        gram = LinearOperator((size, size), lambda v: wide @ (v @ wide) / energy, dtype=float)
+        values, vectors = eigsh(gram, count, v0=np.random.default_rng(0).standard_normal(size))
+        values *= energy
+    else:
+        values, vectors = np.zeros(1), np.zeros((size, 1))
+    kept = np.flatnonzero(values > values[-1] * size * np.finfo(float).eps * 10)[::-1]
+    values, vectors = values[kept], vectors[:, kept].T
+    if wide is stacked:
+        vectors = (vectors / np.sqrt(values)[:, None]) @ stacked
+    return values / len(trials), vectors.reshape(len(kept), *trials.shape[1:])
+
+
+def _along_last_axis(array: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    # One large product is several times faster than a stack of small ones.
+    return (array.reshape(-1, len(matrix)) @ matrix).reshape(*array.shape[:-1], matrix.shape[1])

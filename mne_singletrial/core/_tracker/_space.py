@@ -1,0 +1,139 @@
+"""Reduce trials to a few cosines in time and a few directions in space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mne_singletrial.core._memory import blocks
+
+_MARGIN = 1.5  # window lengths kept on either side of the windows, to learn the noise from
+_CYCLES = 8  # the highest frequency kept, in cycles per window length
+_MAX_COSINES = 160
+_MAX_DIRECTIONS = 40
+
+
+@dataclass(frozen=True)
+class Space:
+    """A linear map from trials to coefficients.
+
+    Stationary noise is nearly uncorrelated between cosines. The constant is left out, so that
+    every trial has a free offset and baseline correction changes nothing.
+
+    Attributes
+    ----------
+    samples : slice
+        The samples that are used.
+    start, stop : float
+        The stretch of time that they cover, in seconds.
+    cosines : ndarray, shape (n_samples, n_cosines)
+        Temporal weights.
+    directions : ndarray, shape (n_channels, n_directions)
+        Spatial weights.
+    patterns : ndarray, shape (n_channels, n_directions)
+        What each direction looks like on the channels.
+    """
+
+    samples: slice
+    start: float
+    stop: float
+    cosines: np.ndarray
+    directions: np.ndarray
+    patterns: np.ndarray
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """The frequency of each cosine, in Hz."""
+        return np.arange(1, self.cosines.shape[1] + 1) / (2 * (self.stop - self.start))
+
+    def reduce(self, data: np.ndarray) -> np.ndarray:
+        """Map data (trial, channel, time) to coefficients (cosine, trial, direction)."""
+        return _mix(data[..., self.samples] @ self.cosines, self.directions)
+
+    def integrate(self, times: np.ndarray, step: float) -> np.ndarray:
+        """Give the weights (..., cosine) that reduce a waveform known at ``times``."""
+        inside = np.clip(np.minimum(times - self.start, self.stop - times) / step + 0.5, 0, 1)
+        phase = 2 * np.pi * (times[..., None] - self.start) * self.frequencies
+        return np.cos(phase) * (inside * step / (self.stop - self.start))[..., None]
+
+
+def fit_space(
+    data: np.ndarray,
+    times: np.ndarray,
+    usable: np.ndarray,
+    spans: np.ndarray,
+    lengths: np.ndarray,
+    readouts: np.ndarray,
+) -> tuple[Space, np.ndarray]:
+    """Choose the reduction.
+
+    Parameters
+    ----------
+    data : ndarray, shape (n_trials, n_channels, n_times)
+        The trials.
+    times : ndarray, shape (n_times,)
+        Their time axis.
+    usable : ndarray of bool, shape (n_trials,)
+        The trials to learn from.
+    spans : ndarray, shape (n_components, 2)
+        The earliest and latest time at which each component may peak.
+    lengths : ndarray, shape (n_components,)
+        The length of each component's window, which sets the scale of time.
+    readouts : ndarray, shape (n_components, n_channels)
+        The channel weights at which each component is measured.
+
+    Returns
+    -------
+    space : Space
+        The reduction.
+    coefficients : ndarray, shape (n_cosines, n_usable, n_directions)
+        The usable trials, reduced.
+    """
+    step = times[1] - times[0]
+    first = np.searchsorted(times, (spans[:, 0] - _MARGIN * lengths).min() - 1e-6 * step)
+    last = np.searchsorted(times, (spans[:, 1] + _MARGIN * lengths).max() + 1e-6 * step)
+    samples, n_samples = slice(int(first), int(last)), int(last - first)
+    wanted = int(2 * _CYCLES * n_samples * step / lengths.min() + 1e-6)
+    order = np.arange(1, min(wanted, _MAX_COSINES, n_samples - 1) + 1)
+    cosines = np.cos(np.pi * np.outer(np.arange(n_samples) + 0.5, order) / n_samples) / n_samples
+
+    by_channel = (data[..., samples] @ cosines)[usable]
+    directions, patterns = _directions(by_channel, readouts, data[usable, :, first])
+    start, stop = times[first] - step / 2, times[last - 1] + step / 2
+    return Space(samples, start, stop, cosines, directions, patterns), _mix(by_channel, directions)
+
+
+def _mix(by_channel: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray((directions.T @ by_channel).transpose(2, 0, 1))
+
+
+def _directions(
+    by_channel: np.ndarray, readouts: np.ndarray, offsets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whiten the readouts and the leading principal components of the channels.
+
+    With more directions than half the trials, a pattern would mostly fit each trial's own noise.
+    """
+    n_trials, n_channels, n_cosines = by_channel.shape
+    moment = np.zeros((n_channels, n_channels))
+    for block in blocks(n_trials, by_channel[0].nbytes):
+        flat = by_channel[block].transpose(1, 0, 2).reshape(n_channels, -1)
+        moment += flat @ flat.T
+    moment /= n_trials * n_cosines
+    size = np.sqrt(np.diag(moment))
+    # A flat channel leaves only the rounding error of its offset, which must not be blown up.
+    alive = size > 1e-12 * np.abs(offsets).max(axis=0)
+    scale = np.divide(1, size, out=np.zeros(n_channels), where=alive)
+    correlation = moment * np.outer(scale, scale)
+
+    measured = readouts * size
+    norms = np.linalg.norm(measured, axis=1, keepdims=True)
+    n_kept = min(_MAX_DIRECTIONS, max(3, n_trials // 2))
+    leading = np.linalg.eigh(correlation)[1][:, -n_kept:]
+    frame, weight, _ = np.linalg.svd(
+        np.hstack([leading, (measured / np.where(norms > 0, norms, 1)).T]), full_matrices=False
+    )
+    frame = frame[:, weight > 1e-6]
+    power, axes = np.linalg.eigh(frame.T @ correlation @ frame)
+    kept = power > 1e-9 * power[-1]
+    directions = scale[:, None] * (frame @ axes[:, kept]) / np.sqrt(power[kept])
+    return directions, moment @ directions
