@@ -1,0 +1,1 @@
+"""Private: the Epochs contract, and one small class for each waveform method."""

@@ -1,0 +1,200 @@
+"""The Epochs contract, which every estimator inherits."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import mne
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from mne_singletrial._log import Verbose, listing, log_level, warn
+from mne_singletrial.core._outliers import TypicalRange
+from mne_singletrial.estimators._output import write_epochs
+from mne_singletrial.estimators._trials import ARTIFACT, Trials, read_trials
+
+# Fewer trials than this cannot say what is typical of them.
+_JUDGES = 5
+
+
+class EpochsEstimator(BaseEstimator, ABC):
+    """Epochs in, new Epochs out.
+
+    A subclass stores its arguments in ``__init__``, the four below among them, and implements
+    ``_fit`` and ``_estimate``. A further public method, such as ``track``, opens its epochs with
+    ``_reading`` and, if it gives Epochs, builds them with ``write_epochs``.
+    """
+
+    picks: Any
+    by: str | None
+    outliers: str | None
+    verbose: Verbose
+
+    # The good trials that each group needs. A method that estimates a trial without its
+    # neighbours sets the second to 0.
+    _min_trials_to_fit: ClassVar[int] = 1
+    _min_trials_to_transform: ClassVar[int] = 1
+    # A method that overwrites all of ``out`` without reading it may skip the copy into it.
+    _writes_all: ClassVar[bool] = False
+
+    @abstractmethod
+    def _fit(self, trials: Trials) -> None:
+        """Check the arguments, and learn the attributes that end in ``_`` from the good trials."""
+
+    @abstractmethod
+    def _estimate(self, trials: Trials, out: np.ndarray) -> None:
+        """Write each trial's estimate into ``out``; for an outlier, the model's prediction.
+
+        ``out`` has the shape of ``trials.data`` and starts as a copy of it. It may be a strided
+        view, which ``reshape`` would silently copy.
+        """
+
+    def fit(self, epochs: mne.BaseEpochs, y: object = None) -> Self:
+        """Learn the model's settings.
+
+        Parameters
+        ----------
+        epochs : mne.Epochs
+            The trials to learn from. They are not changed, and need not be preloaded.
+        y : None
+            Ignored; scikit-learn passes it.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        with log_level(self.verbose):
+            self._read_and_fit(epochs)
+        return self
+
+    def transform(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+        """Estimate each trial's response, with the fitted settings.
+
+        Parameters
+        ----------
+        epochs : mne.Epochs
+            Trials with the channels, times and conditions seen by ``fit``.
+
+        Returns
+        -------
+        estimates : mne.Epochs
+            New epochs. Channels that were not picked pass through unchanged.
+        """
+        with self._reading(epochs) as trials:
+            return self._write(trials)
+
+    def fit_transform(self, epochs: mne.BaseEpochs, y: object = None) -> mne.BaseEpochs:
+        """Learn the model's settings, and estimate the same trials.
+
+        Parameters
+        ----------
+        epochs : mne.Epochs
+            The trials. They are not changed, and need not be preloaded.
+        y : None
+            Ignored; scikit-learn passes it.
+
+        Returns
+        -------
+        estimates : mne.Epochs
+            New epochs. Channels that were not picked pass through unchanged.
+        """
+        with log_level(self.verbose):
+            trials = self._read_and_fit(epochs)
+            return self._write(trials)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "times_")
+
+    def _check_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(
+                f"This {type(self).__name__} is not fitted yet. Call fit(epochs) first."
+            )
+
+    def _write(self, trials: Trials) -> mne.BaseEpochs:
+        mark = self.outliers is not None
+        return write_epochs(trials, self._estimate, mark=mark, blank=self._writes_all)
+
+    def _read_and_fit(self, epochs: mne.BaseEpochs) -> Trials:
+        if self.outliers is not None and self.outliers != "auto":
+            raise ValueError(f"outliers must be 'auto' or None, got {self.outliers!r}.")
+        # A fit that fails must not leave half of the old model in use.
+        self.__dict__.pop("times_", None)
+        trials = read_trials(epochs, self.picks, self.by)
+        self._ranges = _typical_ranges(trials) if self.outliers else {}
+        self._reported: tuple[int, ...] = ()
+        trials = self._screen(trials, self._ranges, self._min_trials_to_fit)
+        self._reported = tuple(trials.onsets[~trials.good].tolist())
+        self._groups = list(trials.groups)
+        self.ch_names_ = trials.ch_names
+        self._fit(trials)
+        self.times_ = trials.times.copy()
+        return trials
+
+    @contextmanager
+    def _reading(self, epochs: mne.BaseEpochs) -> Iterator[Trials]:
+        """Open epochs for a fitted estimator, under its log level."""
+        self._check_fitted()
+        with log_level(self.verbose):
+            trials = read_trials(epochs, self.picks, self.by)
+            self._check_like_fitted(trials)
+            ranges = self._ranges | _typical_ranges(trials, pool=False) if self.outliers else {}
+            yield self._screen(trials, ranges, self._min_trials_to_transform)
+
+    def _screen(self, trials: Trials, ranges: dict[Hashable, TypicalRange], needed: int) -> Trials:
+        """Mark the outliers, report them, and check that enough trials are left."""
+        good = trials.good.copy()
+        for label, rows in trials.groups.items():
+            if label in ranges:
+                good[rows] &= ~ranges[label].excludes(trials.low[rows], trials.high[rows])
+        found = trials.good & ~good
+        if found.any() and tuple(trials.onsets[~good].tolist()) != self._reported:
+            warn(
+                f"{found.sum()} of {len(good)} trials are outliers, far larger than the rest or "
+                f"flat (epochs {listing(trials.epochs.selection[found], 10)}). They inform no "
+                f"estimate, and are marked in the metadata column {ARTIFACT!r}. "
+                "Pass outliers=None to keep them."
+            )
+        for label, rows in trials.groups.items():
+            if good[rows].sum() < needed:
+                where, way_out = (
+                    ("there are", "")
+                    if len(trials.groups) == 1
+                    else (f"{self.by} {label!r} has", ", leave it out, or pool with by=None")
+                )
+                raise ValueError(
+                    f"Too few trials: {type(self).__name__} needs at least {needed} without "
+                    f"artefacts, and {where} {good[rows].sum()}. Give it more trials{way_out}."
+                )
+        return replace(trials, good=good)
+
+    def _check_like_fitted(self, trials: Trials) -> None:
+        if trials.ch_names != self.ch_names_:
+            raise ValueError(
+                f"The channels ({listing(trials.ch_names, 10)}) differ from those at fit "
+                f"({listing(self.ch_names_, 10)}). Pick the same channels in the same order, with "
+                "the same ones marked bad, or fit again."
+            )
+        trials.check_times(self.times_)
+        new = [label for label in trials.groups if label not in self._groups]
+        if new:
+            raise ValueError(
+                f"The conditions {listing(map(repr, new))} were not there at fit, which saw "
+                f"{listing(map(repr, self._groups))}. Fit on all of them, or pool with by=None."
+            )
+
+
+def _typical_ranges(trials: Trials, pool: bool = True) -> dict[Hashable, TypicalRange]:
+    """Measure each group's range; with ``pool``, a small group's is that of all trials."""
+    ranges = {}
+    for label, rows in trials.groups.items():
+        judges, needed = rows[trials.good[rows]], _JUDGES
+        if pool and len(judges) < _JUDGES:
+            judges, needed = np.flatnonzero(trials.good), 3
+        if len(judges) >= needed:
+            ranges[label] = TypicalRange.of(trials.low[judges], trials.high[judges])
+    return ranges

@@ -1,0 +1,195 @@
+"""What the Kalman estimators share: from arguments to a model, and from trials to its walks."""
+
+from abc import abstractmethod
+from collections.abc import Hashable, Iterator
+from typing import Any, ClassVar
+
+import mne
+import numpy as np
+
+from mne_singletrial._log import logger
+from mne_singletrial.core import _bases
+from mne_singletrial.core._kalman import effective_trials
+from mne_singletrial.core._kalman_auto import learn_model, slow_to_fast
+from mne_singletrial.core._kalman_models import (
+    Frame,
+    Samples,
+    Space,
+    WalkModel,
+    likeliest_drift,
+    project,
+    restore,
+)
+from mne_singletrial.core._memory import require_memory
+from mne_singletrial.estimators._arguments import check_choice, check_number
+from mne_singletrial.estimators._base import EpochsEstimator
+from mne_singletrial.estimators._trials import Trials
+
+DEFAULT_FMAX = 30.0
+_BASES = ("lowpass", "gaussian", "sigmoid", "wavelet", "data")
+
+# A group's label, its rows in the order of the walk, and the length of the step to each.
+Chain = tuple[Hashable, np.ndarray, np.ndarray]
+
+
+class KalmanEstimator(EpochsEstimator):
+    """A random walk through each group's trials. A subclass says in which order."""
+
+    basis: str | np.ndarray
+    fmax: float | None
+    drift: str | float
+    wavelet: str
+
+    _smooth: ClassVar[bool] = True
+    _writes_all = True
+    # Within fit_transform, each group's coordinates wait here, which saves projecting them twice.
+    _projected: dict[Hashable, np.ndarray] | None = None
+
+    def fit_transform(self, epochs: mne.BaseEpochs, y: object = None) -> mne.BaseEpochs:
+        self._projected = {}
+        try:
+            return super().fit_transform(epochs, y)
+        finally:
+            del self._projected
+
+    fit_transform.__doc__ = EpochsEstimator.fit_transform.__doc__
+
+    @abstractmethod
+    def _chains(self, trials: Trials) -> Iterator[Chain]:
+        """Put each group's trials in order."""
+
+    def _fit(self, trials: Trials) -> None:
+        if isinstance(self.drift, str):
+            check_choice("drift, if not a number,", self.drift, ("auto", "ml"))
+        else:
+            check_number("drift", self.drift, 0)
+        if self.fmax is not None:
+            check_number("fmax", self.fmax, 0, strict=True)
+        self._models: dict[Hashable, WalkModel] = {}
+        self.basis_, self.drift_, self.effective_trials_ = {}, {}, {}
+        for label, rows, steps in self._chains(trials):
+            basis = self._basis(trials, rows[trials.good[rows]])
+            model, drift = self._model(basis, trials, (label, rows, steps))
+            self._models[label], self.basis_[label], self.drift_[label] = model, basis, drift
+            self.effective_trials_[label] = effective_trials(
+                model.drift.max() * _mean_step(steps, trials.good[rows]),
+                int(trials.good[rows].sum()),
+                self._smooth,
+            )
+            logger.info(
+                f"{label}: an estimate rests on about {self.effective_trials_[label]:.0f} of "
+                f"{len(rows)} trials"
+            )
+
+    def _walk(self, trials: Trials, out: np.ndarray, init: str) -> None:
+        kept = self._projected or {}
+        for label, rows, steps in self._chains(trials):
+            model = self._models[label]
+            series, weights = observe(model, trials, rows, kept.pop(label, None))
+            model.estimate(series, weights, steps, init, self._smooth)
+            restore(model, series, out, rows)
+
+    def _basis(self, trials: Trials, good_rows: np.ndarray) -> np.ndarray | None:
+        """Give the observation matrix; the wavelet basis has none."""
+        n_times, sfreq, fmax = len(trials.times), trials.sfreq, self.fmax or DEFAULT_FMAX
+        if not isinstance(self.basis, str):
+            return _checked_basis(self.basis, n_times)
+        check_choice("basis, if not an array,", self.basis, _BASES)
+        size = _bases.basis_size(n_times, sfreq, fmax)
+        if self.basis != "wavelet" or self.drift == "auto":
+            require_memory(
+                8 * size * (6 * n_times + 40 * size * (self.drift == "auto")),
+                f"A basis of {size} vectors",
+                "Lower fmax, or crop the epochs.",
+            )
+        if self.basis == "wavelet":
+            return None
+        if self.basis == "gaussian":
+            return _bases.gaussian_basis(n_times, size)
+        if self.basis == "sigmoid":
+            return _bases.sigmoid_basis(n_times, size)
+        lowpass = _bases.lowpass_basis(n_times, sfreq, fmax)
+        if self.basis == "lowpass":
+            return lowpass
+        frame, _ = _bases.orthonormal_frame(lowpass)
+        return _bases.data_basis(project(Frame(frame), trials.data, good_rows), frame)
+
+    def _model(
+        self, basis: np.ndarray | None, trials: Trials, chain: Chain
+    ) -> tuple[WalkModel, float]:
+        label, rows, steps = chain
+        kept = {} if self._projected is None else self._projected
+        good = trials.good[rows]
+        if self.drift == "auto":
+            frame = self._frame_to_learn_in(basis, trials)
+            if good.sum() == 1:  # nothing to learn from: the trial's projection
+                return WalkModel(frame, np.zeros((1, frame.vectors.shape[1]))), 0.0
+            kept[label] = project(frame, trials.data, rows)
+            model = learn_model(kept[label][good], frame, trials.sfreq, _mean_step(steps, good))
+            return model, float(model.drift.max())
+
+        space: Space
+        if basis is None:
+            space, gains = self._wavelets(trials, self.fmax), np.ones((1, 1))
+            if self.fmax is None:
+                # Every coefficient has the same gain, so the transform and its inverse cancel.
+                space = Samples()
+        else:
+            vectors, singular = _bases.orthonormal_frame(basis)
+            space, gains = Frame(vectors), singular[None] ** 2
+        if self.drift != "ml":
+            drift = float(self.drift)
+        elif good.sum() < 3:
+            raise ValueError(
+                f"Too few trials: drift='ml' needs at least 3 without artefacts in each group, "
+                f"and one has {good.sum()}. Give drift a number, or pool with by=None."
+            )
+        else:
+            kept[label] = project(space, trials.data, rows)
+            drift = likeliest_drift(kept[label], gains, steps, good)
+        return WalkModel(space, drift * gains), drift
+
+    def _frame_to_learn_in(self, basis: np.ndarray | None, trials: Trials) -> Frame:
+        if basis is None:
+            wavelets = self._wavelets(trials, self.fmax or DEFAULT_FMAX)
+            basis = wavelets.inverse(np.eye(len(wavelets.levels))).T
+        elif isinstance(self.basis, str) and self.basis != "data":
+            # Without these, an offset or a slope would come out with a ripple at fmax.
+            line = np.vander(np.linspace(-1, 1, len(basis)), 2) / np.sqrt(len(basis))
+            basis = np.hstack([basis, line])
+        return slow_to_fast(_bases.orthonormal_frame(basis, tolerance=1e-7)[0])
+
+    def _wavelets(self, trials: Trials, fmax: float | None) -> Any:
+        from mne_singletrial.core._wavelets import WaveletTransform
+
+        return WaveletTransform(len(trials.times), trials.sfreq, self.wavelet, fmax)
+
+
+def observe(
+    model: WalkModel, trials: Trials, rows: np.ndarray, coordinates: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the walks' observations and weights, in which an outlier is missing."""
+    if coordinates is None:
+        coordinates = project(model.space, trials.data, rows)
+    series, weights = model.to_walks(coordinates)
+    missing = ~trials.good[rows]
+    series[missing], weights[missing] = 0, 0
+    return series, weights
+
+
+def _mean_step(steps: np.ndarray, good: np.ndarray) -> float:
+    """Give the mean distance between good trials."""
+    places = steps.cumsum()[good]
+    return float(np.ptp(places) / (len(places) - 1)) if np.ptp(places) else 1.0
+
+
+def _checked_basis(given: Any, n_times: int) -> np.ndarray:
+    basis = np.array(given)
+    if basis.dtype.kind not in "biuf" or basis.ndim != 2 or len(basis) != n_times:
+        raise ValueError(
+            f"basis must be one of {', '.join(map(repr, _BASES))}, or a real array of shape "
+            f"(n_times, k) = ({n_times}, k); got {basis.dtype} of shape {basis.shape}."
+        )
+    if not np.isfinite(basis).all() or not basis.any():
+        raise ValueError("basis must be finite, and not all zero.")
+    return basis.astype(float)

@@ -1,0 +1,187 @@
+"""Epochs as the methods see them: checked arrays, and who may inform whom."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_singletrial._channels import resolve_picks
+from mne_singletrial._log import listing
+from mne_singletrial.core._outliers import extremes
+
+ARTIFACT = "singletrial_artifact"
+
+
+@dataclass(frozen=True)
+class Trials:
+    """The picked channels of some epochs. Every array over trials is in the epochs' order."""
+
+    epochs: mne.BaseEpochs  # loaded, and possibly the user's own object: never change it
+    picks: np.ndarray  # indices into epochs.ch_names, ascending
+    data: np.ndarray  # (trial, channel, time), read-only and finite, in SI units
+    low: np.ndarray  # (trial, channel), the minimum over time
+    high: np.ndarray
+    groups: dict[Hashable, np.ndarray]  # the trials that inform each other, in order of time
+    good: np.ndarray  # (trial,), False for an outlier, which must inform nothing
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.epochs.times
+
+    @property
+    def sfreq(self) -> float:
+        return self.epochs.info["sfreq"]
+
+    @property
+    def ch_names(self) -> list[str]:
+        return [self.epochs.ch_names[i] for i in self.picks]
+
+    @property
+    def ch_types(self) -> list[str]:
+        return self.epochs.get_channel_types(self.picks)
+
+    @property
+    def info(self) -> mne.Info:
+        """A copy of the info, cut to the picked channels."""
+        return mne.pick_info(self.epochs.info, self.picks, verbose="error")
+
+    @property
+    def onsets(self) -> np.ndarray:
+        """The events' samples. They count at the recording's rate, which decimation hides."""
+        return self.epochs.events[:, 0]
+
+    @property
+    def conditions(self) -> np.ndarray:
+        """The name of each trial's event."""
+        return _event_names(self.epochs)
+
+    @property
+    def scales(self) -> np.ndarray:
+        """A typical size for each channel, one for each sensor type. Dividing by it drops units."""
+        spans, types = (self.high - self.low)[self.good], np.array(self.ch_types)
+        scales = np.ones(len(types))
+        for kind in np.unique(types):
+            own = spans[:, types == kind]
+            if own.any():
+                scales[types == kind] = np.median(own[own > 0])
+        return scales
+
+    @property
+    def baseline(self) -> slice | None:
+        """The samples of the baseline, if it was applied and has not been cropped away since."""
+        if self.epochs.baseline is None:
+            return None
+        (start, stop), times, step = self.epochs.baseline, self.times, 1 / self.sfreq
+        start, stop = times[0] if start is None else start, times[-1] if stop is None else stop
+        inside = np.flatnonzero((times >= start) & (times <= stop))
+        if start < times[0] - step or stop > times[-1] + step or not len(inside):
+            return None
+        return slice(inside[0], inside[-1] + 1)
+
+    def window(self, tmin: float, tmax: float, name: str = "The window") -> slice:
+        """Give the samples from ``tmin`` to ``tmax``, each rounded to the nearest, as MNE does."""
+        times, sfreq = self.times, self.sfreq
+        first, last = (round(t * sfreq) - round(times[0] * sfreq) for t in (tmin, tmax))
+        if first < -1 or last > len(times):
+            raise ValueError(
+                f"{name}, {tmin:g} to {tmax:g} s, reaches outside the epochs, which run from "
+                f"{times[0]:.3f} to {times[-1]:.3f} s. Give tmin and tmax in seconds within that "
+                "range, or cut longer epochs."
+            )
+        first, last = max(first, 0), min(last, len(times) - 1)
+        if last - first < 2:
+            raise ValueError(
+                f"{name}, {tmin:g} to {tmax:g} s, holds fewer than 3 samples at {sfreq:g} Hz. "
+                "Widen the window."
+            )
+        return slice(first, last + 1)
+
+    def check_times(self, fitted: np.ndarray) -> None:
+        """Require the time axis that a model was fitted on."""
+        times = self.times
+        if times.shape != fitted.shape or np.abs(times - fitted).max() > 0.01 / self.sfreq:
+            raise ValueError(
+                f"The times ({len(times)} samples, {times[0]:.3f} to {times[-1]:.3f} s) differ "
+                f"from those at fit ({len(fitted)} samples, {fitted[0]:.3f} to {fitted[-1]:.3f} "
+                "s). Crop or resample to match, or fit again."
+            )
+
+    def column(self, name: str, argument: str) -> pd.Series:
+        """Give the metadata column that the user's ``argument`` names."""
+        return _column(self.epochs, name, argument)
+
+
+def read_trials(epochs: mne.BaseEpochs, picks: Any = None, by: str | None = None) -> Trials:
+    """Check and unpack epochs. Only trials already marked in the metadata are outliers so far."""
+    epochs = loaded(epochs)
+    picked = resolve_picks(epochs.info, picks)
+    whole = epochs.get_data(copy=False)
+    if np.iscomplexobj(whole):
+        raise TypeError("The epochs hold complex values. Pass the real-valued EEG.")
+    contiguous = picked[-1] - picked[0] + 1 == len(picked)
+    data = whole[:, picked[0] : picked[-1] + 1] if contiguous else whole.take(picked, axis=1)
+    data = data.astype(float, copy=False)
+    low, high = extremes(data)  # first, since argmin would copy a read-only array
+    data.flags.writeable = False
+
+    broken = ~(np.isfinite(low) & np.isfinite(high))
+    if broken.any():
+        raise ValueError(
+            f"The data hold NaN or infinite values, in epochs "
+            f"{listing(epochs.selection[broken.any(axis=1)], 10)} on channels "
+            f"{listing((epochs.ch_names[i] for i in picked[broken.any(axis=0)]), 10)}. "
+            "Drop those epochs, or mark those channels as bad."
+        )
+    return Trials(epochs, picked, data, low, high, _groups(epochs, by), ~_marked(epochs))
+
+
+def loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
+    """Give the epochs with their data in memory, leaving the input as it is."""
+    if not isinstance(epochs, mne.BaseEpochs):
+        raise TypeError(
+            f"Expected mne.Epochs, got {type(epochs).__name__}. Cut a recording with mne.Epochs, "
+            "or wrap an array with mne.EpochsArray."
+        )
+    if not epochs.preload:
+        epochs = epochs.copy().load_data()
+    if not len(epochs):
+        raise ValueError("There are no trials in the epochs. See epochs.drop_log for the reason.")
+    return epochs
+
+
+def _event_names(epochs: mne.BaseEpochs) -> np.ndarray:
+    names = {code: name for name, code in epochs.event_id.items()}
+    return np.array([names.get(code, str(code)) for code in epochs.events[:, 2]], object)
+
+
+def _column(epochs: mne.BaseEpochs, name: str, argument: str) -> pd.Series:
+    columns = [] if epochs.metadata is None else list(epochs.metadata.columns)
+    if not isinstance(name, str) or name not in columns:
+        raise ValueError(
+            f"{argument}={name!r} is not a column of epochs.metadata. "
+            f"The columns are: {listing(columns)}."
+        )
+    return epochs.metadata[name]
+
+
+def _groups(epochs: mne.BaseEpochs, by: str | None) -> dict[Hashable, np.ndarray]:
+    order = np.argsort(epochs.events[:, 0], kind="stable")
+    if by is None:
+        return {"all": order}
+    labels = _event_names(epochs) if by == "condition" else _column(epochs, by, "by").to_numpy()
+    if pd.isna(labels).any():
+        raise ValueError(
+            f"by={by!r} is missing for epochs {listing(epochs.selection[pd.isna(labels)], 10)}. "
+            "Fill in the column, or drop those epochs."
+        )
+    codes, names = pd.factorize(labels[order])
+    return {name: order[codes == code] for code, name in enumerate(names.tolist())}
+
+
+def _marked(epochs: mne.BaseEpochs) -> np.ndarray:
+    if epochs.metadata is None or ARTIFACT not in epochs.metadata:
+        return np.zeros(len(epochs), bool)
+    return epochs.metadata[ARTIFACT].astype("boolean").to_numpy(bool, na_value=False)
