@@ -1,0 +1,1 @@
+"""Private: components, the trial table, and the methods that fill it."""

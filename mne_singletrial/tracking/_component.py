@@ -1,0 +1,154 @@
+"""What to measure: a named window, polarity and channel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mne_singletrial._channels import find_channel
+from mne_singletrial._log import listing
+from mne_singletrial.core._measures import orient
+from mne_singletrial.estimators._arguments import check_choice, check_number
+from mne_singletrial.estimators._trials import Trials
+
+
+@dataclass(frozen=True)
+class Component:
+    """An ERP component, and where to look for its peak.
+
+    Parameters
+    ----------
+    name : str
+        Its name in tables and figures, such as ``"P300"``.
+    tmin, tmax : float
+        The window in which it peaks, in seconds from the event.
+    mode : {"pos", "neg", "abs"}
+        Whether the peak is positive, negative, or whichever is larger.
+    channel : str | list of str | None
+        The channel at which to measure it, or several to average. Letter case and decorations,
+        as in ``"EEG PZ-Ref"``, need not match.
+    locked_to : str | None
+        A metadata column of times in seconds, such as ``"rt"``, that the component follows.
+        ``tmin`` and ``tmax`` then count from that time.
+
+    Examples
+    --------
+    >>> import mne_singletrial as st
+    >>> p300 = st.Component("P300", 0.25, 0.6, mode="pos", channel="Pz")
+    >>> p300.tmax
+    0.6
+    """
+
+    name: str
+    tmin: float
+    tmax: float
+    mode: str = "pos"
+    channel: str | Sequence[str] | None = None
+    locked_to: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise ValueError(f"A component's name must be text such as 'P300', got {self.name!r}.")
+        if check_number("tmin", self.tmin) >= check_number("tmax", self.tmax):
+            raise ValueError(
+                f"The window of {self.name} must have tmin before tmax, got {self.tmin:g} and "
+                f"{self.tmax:g} s."
+            )
+        check_choice("mode", self.mode, ("pos", "neg", "abs"))
+        if self.channel is not None and not isinstance(self.channel, str):
+            names = tuple(self.channel) if np.iterable(self.channel) else ()
+            if not names or not all(isinstance(name, str) for name in names):
+                raise ValueError(
+                    f"channel must be a name or a list of names, got {self.channel!r}."
+                )
+            object.__setattr__(self, "channel", names)
+
+
+def as_components(components: Component | Sequence[Component]) -> list[Component]:
+    """Check the first argument of a tracker, and give it as a list."""
+    found = list(components) if isinstance(components, list | tuple) else [components]
+    checked = [component for component in found if isinstance(component, Component)]
+    if not found or len(checked) < len(found):
+        raise TypeError(
+            "Expected a Component or a list of them, such as Component('P300', 0.25, 0.6, "
+            f"channel='Pz'), got {components!r}."
+        )
+    if len({(c.name, c.channel) for c in checked}) < len(checked):
+        raise ValueError(
+            f"The components {listing(c.name for c in checked)} repeat a name at one channel. "
+            "Give each its own name."
+        )
+    return checked
+
+
+def single_component(component: Component | None, trials: Trials) -> Component:
+    """Complete the argument of a method that follows one stimulus-locked peak at one site.
+
+    ``None`` stands for the largest peak after the event. A missing channel becomes the one whose
+    average, for its sensor type, is largest in the window.
+    """
+    if component is None:
+        times = trials.times
+        component = Component(
+            "peak", max(times[0], 0) if times[-1] > 0 else times[0], times[-1], "abs"
+        )
+    if not isinstance(component, Component):
+        raise TypeError(f"Expected one Component, got {component!r}.")
+    if component.locked_to is not None:
+        raise ValueError(
+            f"{component.name} is locked to {component.locked_to!r}, which this method cannot "
+            "follow. Use ComponentTracker or PeakTracker."
+        )
+    if component.channel is not None:
+        return component
+    average = trials.data[trials.good, :, component_window(component, trials)].mean(axis=0)
+    height = orient(average, component.mode).max(axis=1) / trials.scales
+    return replace(component, channel=trials.ch_names[height.argmax()])
+
+
+def component_window(component: Component, trials: Trials) -> slice:
+    """Give the samples of a stimulus-locked component's window."""
+    return trials.window(component.tmin, component.tmax, f"The window of {component.name}")
+
+
+def component_sites(component: Component, trials: Trials) -> dict[str, list[int]]:
+    """Map each value of the table's ``channel`` to the channels of ``trials`` that it averages.
+
+    That is one site if the component names channels, and else every picked channel.
+    """
+    picked = trials.ch_names
+    if component.channel is None:
+        return {name: [i] for i, name in enumerate(picked)}
+    wanted = [component.channel] if isinstance(component.channel, str) else component.channel
+    names = [trials.epochs.ch_names[find_channel(name, trials.epochs.ch_names)] for name in wanted]
+    if missing := [name for name in names if name not in picked]:
+        raise ValueError(
+            f"Channel {listing(missing)} of {component.name} is marked bad or is not among the "
+            "picks. Add it to picks, or measure at another channel."
+        )
+    if len(set(trials.epochs.get_channel_types(names))) > 1:
+        raise ValueError(
+            f"The channels of {component.name}, {listing(names)}, are of different types, so they "
+            "cannot be averaged. Name channels of one type."
+        )
+    return {"+".join(names): [picked.index(name) for name in names]}
+
+
+def lock_times(component: Component, trials: Trials) -> np.ndarray:
+    """Give the time in each trial that the component's window counts from; NaN if unknown."""
+    if component.locked_to is None:
+        return np.zeros(len(trials.data))
+    column = trials.column(component.locked_to, "locked_to")
+    try:
+        moments = column.to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"locked_to={component.locked_to!r} must hold times in seconds."
+        ) from error
+    if not ((moments >= trials.times[0]) & (moments <= trials.times[-1])).any():
+        raise ValueError(
+            f"No value of locked_to={component.locked_to!r} lies within the epochs "
+            f"({trials.times[0]:.3f} to {trials.times[-1]:.3f} s). Give the times in seconds, "
+            "not milliseconds, or cut longer epochs."
+        )
+    return moments

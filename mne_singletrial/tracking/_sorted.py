@@ -1,0 +1,179 @@
+"""Smoothing across trials that are sorted by a component's latency."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.base import clone
+
+from mne_singletrial._log import Verbose
+from mne_singletrial.core._bases import lowpass_basis, orthonormal_frame
+from mne_singletrial.core._kalman_models import Frame, WalkModel, rebased
+from mne_singletrial.core._measures import find_peak
+from mne_singletrial.core._surrogate import steady_surrogate
+from mne_singletrial.estimators._arguments import check_number
+from mne_singletrial.estimators._kalman_base import Chain, KalmanEstimator, observe
+from mne_singletrial.estimators._output import write_epochs
+from mne_singletrial.estimators._trials import Trials
+from mne_singletrial.tracking._component import Component, component_sites, component_window
+
+
+class LatencySortedSmoother(KalmanEstimator):
+    """Sort the trials by a component's latency, then smooth across them in that order.
+
+    A first, light smoothing in order of time gives each trial a latency. Trials of like latency
+    then inform each other, so the estimates keep jitter that :class:`KalmanSmoother` averages away.
+
+    .. warning:: Sorting lines up the peaks of the noise too. Background EEG alone comes out as a
+       ridge of several microvolts. Show ``transform(epochs, control=True)`` beside every result.
+
+    Parameters
+    ----------
+    component : Component
+        The stimulus-locked peak to sort by. It needs a ``channel`` if several are picked.
+    basis : {"lowpass", "gaussian", "sigmoid", "wavelet", "data"} | ndarray, shape (n_times, k)
+        The basis of the second smoothing, as in :class:`KalmanSmoother`.
+    fmax : float | None
+        Its highest frequency in Hz, likewise.
+    drift : {"auto", "ml"} | float
+        Its drift, likewise.
+    wavelet : str
+        Its wavelet, likewise.
+    sorting_fmax : float
+        The cut-off of the first smoothing's low-pass basis, in Hz. Raise it for a narrow peak.
+    sorting_drift : float
+        The drift of the first smoothing. The paper's, 0.36 in these units, suits a latency that
+        drifts; the default follows jitter better.
+    picks : str | array-like | slice | None
+        The channels to estimate, as everywhere in MNE. By default the good data channels.
+    by : str | None
+        Which trials inform each other: those of one ``"condition"``, those that share the value
+        of a metadata column, or, with ``None``, all.
+    outliers : "auto" | None
+        Whether to treat trials far outside the range of the rest as missing.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Attributes
+    ----------
+    effective_trials_ : dict of float
+        For each group, what the second smoothing amounts to, as in :class:`KalmanSmoother`.
+    drift_ : dict of float
+        Each group's drift in the second smoothing.
+    basis_ : dict of ndarray, shape (n_times, k)
+        Each group's basis, or ``None`` for wavelets.
+    ch_names_ : list of str
+        The picked channels.
+    times_ : ndarray, shape (n_times,)
+        The epochs' times, in seconds.
+
+    References
+    ----------
+    Georgiadis, Ranta-aho, Tarvainen and Karjalainen, "State-space modeling for single-trial evoked
+    potential estimation", section 7.2.
+
+    Examples
+    --------
+    >>> import mne_singletrial as st
+    >>> epochs, _ = st.simulation.simulate_epochs(ch_names=["Cz", "Pz"], random_state=0)
+    >>> smoother = st.LatencySortedSmoother(st.Component("P300", 0.25, 0.6, channel="Pz"))
+    >>> trials = smoother.fit_transform(epochs)
+    >>> control = smoother.transform(epochs, control=True)
+    >>> len(control) == len(trials)
+    True
+    """
+
+    def __init__(
+        self,
+        component: Component,
+        *,
+        basis: str | np.ndarray = "lowpass",
+        fmax: float | None = None,
+        drift: str | float = "auto",
+        wavelet: str = "sym4",
+        sorting_fmax: float = 10.0,
+        sorting_drift: float = 2.0,
+        picks: Any = None,
+        by: str | None = "condition",
+        outliers: str | None = "auto",
+        verbose: Verbose = None,
+    ) -> None:
+        self.component = component
+        self.basis = basis
+        self.fmax = fmax
+        self.drift = drift
+        self.wavelet = wavelet
+        self.sorting_fmax = sorting_fmax
+        self.sorting_drift = sorting_drift
+        self.picks = picks
+        self.by = by
+        self.outliers = outliers
+        self.verbose = verbose
+
+    def transform(self, epochs: mne.BaseEpochs, *, control: bool = False) -> mne.BaseEpochs:
+        """Sort and smooth the trials, with the fitted settings.
+
+        Parameters
+        ----------
+        epochs : mne.Epochs
+            Trials with the channels, times and conditions seen by ``fit``.
+        control : bool
+            Fit and run the whole method on a surrogate instead: one steady response, in noise like
+            that of these trials. Whatever varies in the result was made by the sorting.
+
+        Returns
+        -------
+        estimates : mne.Epochs
+            New epochs, in the input's order. Channels that were not picked pass through unchanged.
+        """
+        if not control:
+            return super().transform(epochs)
+
+        def scramble(trials: Trials, out: np.ndarray) -> None:
+            rng = np.random.default_rng(0)
+            for rows in trials.groups.values():
+                good = rows[trials.good[rows]]
+                out[good] = steady_surrogate(trials.data[good], rng)
+
+        with self._reading(epochs) as trials:
+            surrogates = write_epochs(trials, scramble, mark=self.outliers is not None)
+            return clone(self).fit_transform(surrogates)
+
+    def _fit(self, trials: Trials) -> None:
+        if not isinstance(self.component, Component):
+            raise TypeError(
+                "Expected one Component, such as Component('P300', 0.25, 0.6, channel='Pz'), got "
+                f"{self.component!r}."
+            )
+        if self.component.locked_to is not None:
+            raise ValueError(
+                f"{self.component.name} is locked to {self.component.locked_to!r}. To sort by that "
+                f"column, use KalmanSmoother(order={self.component.locked_to!r})."
+            )
+        if len(component_sites(self.component, trials)) > 1:
+            raise ValueError(
+                f"Trials are sorted by one latency, so give {self.component.name} a channel."
+            )
+        fmax = check_number("sorting_fmax", self.sorting_fmax, 0, strict=True)
+        drift = check_number("sorting_drift", self.sorting_drift, 0, strict=True)
+        frame, singular = orthonormal_frame(lowpass_basis(len(trials.times), trials.sfreq, fmax))
+        self._sorter = WalkModel(Frame(frame), drift * singular[None] ** 2)
+        super()._fit(trials)
+
+    def _estimate(self, trials: Trials, out: np.ndarray) -> None:
+        self._walk(trials, out, "diffuse")
+
+    def _chains(self, trials: Trials) -> Iterator[Chain]:
+        (channels,) = component_sites(self.component, trials).values()
+        site = replace(trials, data=trials.data[:, channels].mean(axis=1, keepdims=True))
+        window = component_window(self.component, trials)
+        for label, rows in trials.groups.items():
+            series, weights = observe(self._sorter, site, rows)
+            steps = np.ones(len(rows))
+            self._sorter.estimate(series, weights, steps, "diffuse", smooth=True)
+            waves = rebased(self._sorter.space.inverse(series)[:, 0], trials.baseline)
+            # Rounded, so that equal latencies stay in order of time whatever the data's unit.
+            latency = find_peak(waves, window, self.component.mode).position.round(6)
+            yield label, rows[np.argsort(latency, kind="stable")], steps

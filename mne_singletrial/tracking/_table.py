@@ -1,0 +1,83 @@
+"""The trial table, which every ``track`` returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from mne_singletrial._log import listing
+from mne_singletrial.estimators._trials import Trials
+
+KEYS = ("epoch", "condition", "component", "channel")
+_LEADING = (
+    "latency",
+    "amplitude",
+    "latency_lo",
+    "latency_hi",
+    "amplitude_lo",
+    "amplitude_hi",
+    "latency_unpooled",
+    "latency_unpooled_se",
+    "amplitude_unpooled",
+    "amplitude_unpooled_se",
+)
+_FLAGS = ("artifact", "edge", "absent", "lost", "unlocked")
+
+
+@dataclass(frozen=True)
+class Measures:
+    """One component at one channel. Each array has a value a trial, in the epochs' order."""
+
+    component: str
+    channel: str
+    values: Mapping[str, np.ndarray]
+    flags: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+
+def build_table(trials: Trials, measures: Sequence[Measures]) -> pd.DataFrame:
+    """Lay out a row for each trial and ``Measures``. Outliers get ``artifact`` and NaN."""
+    n_trials, width = len(trials.good), len(measures)
+    good = np.repeat(trials.good, width)
+
+    def interleave(arrays: list[np.ndarray | float]) -> np.ndarray:
+        return np.column_stack([np.broadcast_to(array, n_trials) for array in arrays]).ravel()
+
+    table: dict[str, object] = {
+        "epoch": np.repeat(trials.epochs.selection, width),
+        "condition": np.repeat(trials.conditions, width),
+        "component": [m.component for m in measures] * n_trials,
+        "channel": [m.channel for m in measures] * n_trials,
+    }
+    names = dict.fromkeys(name for m in measures for name in m.values)
+    for name in [*(n for n in _LEADING if n in names), *(n for n in names if n not in _LEADING)]:
+        column = interleave([m.values.get(name, np.nan) for m in measures])
+        table[name] = np.where(good, column, np.nan)
+
+    code = (~good).astype(int)
+    for bit, flag in enumerate(_FLAGS):
+        raised = interleave([m.flags.get(flag, False) for m in measures]).astype(bool)
+        # That a component is absent is a fact about the condition, so it holds for outliers too.
+        code |= (raised if flag == "absent" else raised & good) << bit
+    spelled = [
+        "+".join(f for bit, f in enumerate(_FLAGS) if n >> bit & 1) for n in range(2 ** len(_FLAGS))
+    ]
+    table["flag"] = np.array(spelled, object)[code]
+    return pd.DataFrame(table)
+
+
+def check_table(table: pd.DataFrame, columns: Sequence[str] = ()) -> None:
+    """Require a trial table that has ``columns``."""
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(f"Expected the table that track() returns, got {type(table).__name__}.")
+    if missing := [name for name in (*KEYS, *columns) if name not in table]:
+        raise ValueError(
+            f"The table has no column {listing(missing)}. It has: {listing(table.columns)}."
+        )
+
+
+def has_flag(table: pd.DataFrame, flag: str) -> np.ndarray:
+    """Tell which rows carry a flag. An empty flag that was read back from a file is NaN."""
+    if "flag" not in table:
+        return np.zeros(len(table), bool)
+    return np.array([flag in str(text).split("+") for text in table["flag"]], bool)

@@ -1,0 +1,89 @@
+"""From components and trials to the arrays that the tracker's core takes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mne_singletrial._log import listing
+from mne_singletrial.core._tracker._model import Search
+from mne_singletrial.estimators._trials import Trials
+from mne_singletrial.tracking._component import (
+    Component,
+    component_sites,
+    component_window,
+    lock_times,
+)
+
+MIN_TRIALS = 3
+_SIGNS = {"pos": 1, "neg": -1, "abs": 0}
+
+
+def read_locks(components: Sequence[Component], trials: Trials) -> np.ndarray:
+    """Give the times (component, trial) from which the windows count.
+
+    They are NaN where unknown, or where the middle of the window falls outside the epoch.
+    """
+    locks = np.array([lock_times(component, trials) for component in components])
+    middles = locks + np.array([[(c.tmin + c.tmax) / 2] for c in components])
+    return np.where((middles >= trials.times[0]) & (middles <= trials.times[-1]), locks, np.nan)
+
+
+def read_searches(
+    components: Sequence[Component], trials: Trials
+) -> tuple[list[Search], list[str]]:
+    """Check that the components can be fitted. Give their searches, and each one's channel."""
+    names = [component.name for component in components]
+    if len(set(names)) < len(names):
+        raise ValueError(
+            f"The components {listing(names)} repeat a name. ComponentTracker follows a component "
+            "over all channels at once, so name each once; patterns_ has its size at the others."
+        )
+    searches, channels = [], []
+    for component in components:
+        sites = component_sites(component, trials)
+        if component.locked_to is None:
+            component_window(component, trials)
+        locks = read_locks([component], trials)[0]
+        _check_locked_window(component, trials, locks)
+        name = next(iter(sites)) if len(sites) == 1 else _largest(component, trials, locks)
+        readout = np.zeros(len(trials.picks))
+        readout[sites[name]] = 1 / len(sites[name])
+        if not (trials.high - trials.low)[trials.good][:, sites[name]].any():
+            raise ValueError(
+                f"Channel {name} is flat, so {component.name} cannot be measured there. "
+                "Name another channel."
+            )
+        sign, stimulus = _SIGNS[component.mode], component.locked_to is None
+        searches.append(Search(component.tmin, component.tmax, sign, readout, stimulus, len(sites)))
+        channels.append(name)
+    return searches, channels
+
+
+def _check_locked_window(component: Component, trials: Trials, locks: np.ndarray) -> None:
+    if component.locked_to is None:
+        return
+    length = component.tmax - component.tmin
+    if not 2 / trials.sfreq <= length <= np.ptp(trials.times):
+        raise ValueError(
+            f"The window of {component.name}, {component.tmin:g} to {component.tmax:g} s, must "
+            "hold at least 3 samples and be shorter than the epochs. Give it in seconds."
+        )
+    if (count := np.isfinite(locks[trials.good]).sum()) < MIN_TRIALS:
+        raise ValueError(
+            f"Too few trials: the window of {component.name}, counted from "
+            f"{component.locked_to!r}, lies within the epochs in only {count}. Cut longer epochs."
+        )
+
+
+def _largest(component: Component, trials: Trials, locks: np.ndarray) -> str:
+    """Name the channel where the average peaks highest, relative to its sensor type's size."""
+    lags = np.arange(component.tmin, component.tmax, 1 / trials.sfreq)
+    total = np.zeros((len(trials.picks), len(lags)))
+    baseline = slice(None) if trials.baseline is None else trials.baseline
+    for row in np.flatnonzero(trials.good & np.isfinite(locks)):
+        samples = np.searchsorted(trials.times, locks[row] + lags).clip(max=len(trials.times) - 1)
+        trial = trials.data[row]
+        total += trial[:, samples] - trial[:, baseline].mean(axis=1, keepdims=True)
+    signed = _SIGNS[component.mode] * total if component.mode != "abs" else np.abs(total)
+    alive = (trials.high - trials.low)[trials.good].any(axis=0)
+    return trials.ch_names[np.where(alive, signed.max(axis=1) / trials.scales, -np.inf).argmax()]

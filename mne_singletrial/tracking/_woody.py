@@ -1,0 +1,199 @@
+"""Woody's filter under the Epochs contract."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_singletrial._log import Verbose
+from mne_singletrial.core import _woody
+from mne_singletrial.core._measures import find_peak
+from mne_singletrial.core._memory import blocks
+from mne_singletrial.core._shift import shift
+from mne_singletrial.core._surrogate import steady_surrogate
+from mne_singletrial.estimators._arguments import check_number
+from mne_singletrial.estimators._base import EpochsEstimator
+from mne_singletrial.estimators._output import write_epochs
+from mne_singletrial.estimators._trials import Trials
+from mne_singletrial.tracking._component import (
+    Component,
+    component_sites,
+    component_window,
+    single_component,
+)
+from mne_singletrial.tracking._table import Measures, build_table
+
+
+class WoodyFilter(EpochsEstimator):
+    """Estimate each trial as a shifted, scaled template: the classic latency baseline.
+
+    The template starts as the average. Each trial is slid to its best match, the matched trials
+    are averaged anew, and this repeats. One shift and one scale serve all channels of a trial.
+
+    The filter matches noise as readily as signal, and cannot say which it has done. Compare
+    ``align(epochs)`` with ``align(epochs, control=True)`` before believing it.
+
+    Parameters
+    ----------
+    component : Component | None
+        The window and channel in which to match. Without a channel it is the one whose average
+        is largest in the window; without a component the window is all that follows the event.
+    fmax : float | None
+        The low-pass cut-off, in Hz, of the copy that is matched. ``None`` matches raw trials.
+    max_shift : float | None
+        The largest shift, in seconds. By default half the window, and at most 0.15 s.
+    picks : str | array-like | slice | None
+        The channels to estimate, as everywhere in MNE. By default the good data channels.
+    by : str | None
+        Which trials share a template: those of one ``"condition"``, those that share a value of
+        this metadata column, or all.
+    outliers : {"auto", None}
+        Whether to leave out trials that are flat or far larger than the rest.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Attributes
+    ----------
+    component_ : Component
+        The component that was matched, with its channel.
+    template_ : dict
+        Each condition's template, an array of shape (n_channels, n_times).
+
+    Examples
+    --------
+    >>> import mne_singletrial as st
+    >>> epochs, _ = st.simulation.simulate_epochs(random_state=0)
+    >>> woody = st.WoodyFilter(st.Component("P300", 0.25, 0.6, channel="Pz")).fit(epochs)
+    >>> peaks, aligned = woody.track(epochs), woody.align(epochs)
+    >>> len(peaks) == len(aligned)
+    True
+    """
+
+    _min_trials_to_transform = 0
+
+    def __init__(
+        self,
+        component: Component | None = None,
+        *,
+        fmax: float | None = 6.0,
+        max_shift: float | None = None,
+        picks: Any = None,
+        by: str | None = "condition",
+        outliers: str | None = "auto",
+        verbose: Verbose = None,
+    ) -> None:
+        self.component = component
+        self.fmax = fmax
+        self.max_shift = max_shift
+        self.picks = picks
+        self.by = by
+        self.outliers = outliers
+        self.verbose = verbose
+
+    def track(self, epochs: mne.BaseEpochs) -> pd.DataFrame:
+        """Give the peak of each trial's shifted, scaled template.
+
+        Parameters
+        ----------
+        epochs : mne.Epochs
+            Trials like those at ``fit``.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            The :doc:`trial table </table>`. The flag ``edge`` marks a shift at ``max_shift``, or
+            a template with no peak inside the window.
+        """
+        with self._reading(epochs) as trials:
+            delays, gains = self._match(trials)
+            edge = np.abs(delays) >= self._reach
+            position, height = delays.copy(), gains.copy()
+            for label, rows in trials.groups.items():
+                wave = self.template_[label][self._channels].mean(axis=0, keepdims=True)
+                peak = find_peak(wave, self._window, self.component_.mode)
+                position[rows] += peak.position
+                height[rows] *= peak.height
+                edge[rows] |= peak.edge
+            values = {"latency": trials.times[0] + position / trials.sfreq, "amplitude": height}
+            return build_table(
+                trials, [Measures(self.component_.name, self._site, values, {"edge": edge})]
+            )
+
+    def align(self, epochs: mne.BaseEpochs, *, control: bool = False) -> mne.BaseEpochs:
+        """Shift the measured trials so that their peaks fall on the template's.
+
+        Parameters
+        ----------
+        epochs : mne.Epochs
+            Trials like those at ``fit``.
+        control : bool
+            Run the whole filter on a surrogate instead: one steady response, in noise like that
+            of these trials. What its average gains over the plain one comes from aligned noise.
+
+        Returns
+        -------
+        aligned : mne.Epochs
+            New epochs. An outlier holds the template.
+        """
+
+        def fill(trials: Trials, out: np.ndarray) -> None:
+            rng = np.random.default_rng(0)
+            delays, _ = self._match(trials)
+            for label, rows in trials.groups.items():
+                good = rows[trials.good[rows]]
+                out[rows[~trials.good[rows]]] = self.template_[label]
+                if control and len(good):
+                    out[good] = steady_surrogate(trials.data[good], rng)
+                    waves = self._waves(out[np.ix_(good, self._channels)], trials.sfreq)
+                    delays[good] = _woody.learn_delays(waves, self._window, self._reach)
+            shift(out, -delays, out=out)
+
+        with self._reading(epochs) as trials:
+            return write_epochs(trials, fill, mark=self.outliers is not None)
+
+    def _fit(self, trials: Trials) -> None:
+        if self.fmax is not None:
+            check_number("fmax", self.fmax, 0, strict=True)
+        self.component_ = component = single_component(self.component, trials)
+        ((self._site, self._channels),) = component_sites(component, trials).items()
+        self._window = component_window(component, trials)
+        reach = min(0.15, (component.tmax - component.tmin) / 2)
+        if self.max_shift is not None:
+            reach = check_number("max_shift", self.max_shift, 0, np.ptp(trials.times), strict=True)
+        self._reach = max(1, round(reach * trials.sfreq))
+
+        waves = self._waves(trials.data[:, self._channels], trials.sfreq)
+        self.template_: dict[Hashable, np.ndarray] = {}
+        for label, rows in trials.groups.items():
+            good = rows[trials.good[rows]]
+            delays = _woody.learn_delays(waves[good], self._window, self._reach)
+            self.template_[label] = np.zeros(trials.data.shape[1:])
+            for part in blocks(len(good), trials.data[0].nbytes):
+                self.template_[label] += shift(trials.data[good[part]], -delays[part]).sum(
+                    axis=0
+                ) / len(good)
+
+    def _estimate(self, trials: Trials, out: np.ndarray) -> None:
+        delays, gains = self._match(trials)
+        for label, rows in trials.groups.items():
+            out[rows] = self.template_[label]
+        shift(out, delays, out=out)
+        out *= gains[:, None, None]
+
+    def _waves(self, data: np.ndarray, sfreq: float) -> np.ndarray:
+        """Turn the component's channels (..., channel, time) into the wave that is matched."""
+        waves = data.mean(axis=-2)
+        return waves if self.fmax is None else _woody.lowpass(waves, sfreq, self.fmax)
+
+    def _match(self, trials: Trials) -> tuple[np.ndarray, np.ndarray]:
+        """Give each trial's delay, in samples, and its gain. An outlier's are 0 and 1."""
+        waves = self._waves(trials.data[:, self._channels], trials.sfreq)
+        delays, gains = np.zeros(len(waves)), np.ones(len(waves))
+        for label, rows in trials.groups.items():
+            if len(good := rows[trials.good[rows]]):
+                template = self._waves(self.template_[label][self._channels], trials.sfreq)
+                delays[good] = _woody.match(waves[good], template, self._window, self._reach)
+                gains[good] = _woody.gains(waves[good], template, self._window, delays[good])
+        return delays, gains
