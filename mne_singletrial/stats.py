@@ -1,0 +1,295 @@
+"""Tests on single-trial estimates that keep their false-positive rate.
+
+Smoothed and shrunk estimates borrow from their neighbours and their condition, so ordinary tests
+on them find effects in noise. These tests use the ``_unpooled`` columns, and allow for slow drift.
+See :doc:`/statistics`.
+
+Each gives a DataFrame with a row for each test, and the columns ``component``, ``channel``,
+``condition``, ``measure``, ``n_trials``, ``effect`` with ``effect_lo`` and ``effect_hi`` (in
+seconds or SI units), the partial correlation ``r``, the two-sided ``p``, and ``flag``. A test that
+cannot be made has NaN, and its ``flag`` says why: ``few`` trials, a ``constant`` measure or
+predictor, or the latency of an ``absent`` component.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_singletrial._log import listing
+from mne_singletrial.core._regression import Slope, regress
+from mne_singletrial.estimators._arguments import check_choice, check_number
+from mne_singletrial.tracking._table import check_table, has_flag
+
+__all__ = ["compare", "correlate", "trend"]
+
+_FEWEST_TRIALS = 6
+
+
+def trend(
+    table: pd.DataFrame,
+    measure: str | None = None,
+    *,
+    null: str = "no change",
+    level: float = 0.95,
+    unsmoothed: bool = False,
+) -> pd.DataFrame:
+    """Test whether amplitude or latency changes over trials, as in habituation.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        One recording's table from :meth:`mne_singletrial.ComponentTracker.track`.
+    measure : str | None
+        ``"amplitude"`` or ``"latency"``. By default both.
+    null : {"no change", "no trend"}
+        ``"no change"``: early and late trials are alike. Rejecting it shows that the response
+        changed in this recording. ``"no trend"``: the response may wander, but has no direction.
+        Rejecting that shows a systematic change, and takes more evidence.
+    level : float
+        The coverage of the interval.
+    unsmoothed : bool
+        Vouch that each row of a table without ``_unpooled`` columns comes from its own trial
+        alone, as when :class:`~mne_singletrial.PeakTracker` measured raw epochs. ``measure`` may
+        then be any column, such as ``"mean_amplitude"``.
+
+    Returns
+    -------
+    result : pandas.DataFrame
+        A row for each component, channel, condition and measure, with the columns described in
+        :mod:`~mne_singletrial.stats` and ``null``. ``effect`` is the fitted change from the
+        condition's first trial to its last.
+
+    Examples
+    --------
+    >>> import mne_singletrial as st
+    >>> epochs, _ = st.simulation.simulate_epochs(habituation=0.6, noise=3e-6, random_state=0)
+    >>> p300 = st.Component("P300", 0.25, 0.6, channel="Pz")
+    >>> peaks = st.ComponentTracker(p300).fit(epochs).track(epochs)
+    >>> result = st.stats.trend(peaks, "amplitude")
+    >>> bool(result["effect_hi"].item() < 0)
+    True
+    """
+    check_choice("null", null, ("no change", "no trend"))
+    results = []
+    for rows, column in _series(table, measure, unsmoothed):
+        elapsed = (rows["epoch"] - rows["epoch"].min()) / max(1, np.ptp(rows["epoch"]))
+        results.append(_test(rows, column, elapsed, level, drifting=null == "no trend"))
+    return pd.DataFrame(results).assign(null=null)
+
+
+def compare(
+    table: pd.DataFrame,
+    conditions: Sequence[str] | None = None,
+    measure: str | None = None,
+    *,
+    level: float = 0.95,
+    unsmoothed: bool = False,
+) -> pd.DataFrame:
+    """Test whether amplitude or latency differs between two conditions.
+
+    Slow drift is allowed for. Conditions that were run in a few long blocks are hard to tell from
+    drift, and get a wide interval.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        One recording's table from :meth:`mne_singletrial.ComponentTracker.track`.
+    conditions : pair of str | None
+        The two conditions. It may be left out if the table has just two, which are then taken in
+        alphabetical order.
+    measure : str | None
+        ``"amplitude"`` or ``"latency"``. By default both.
+    level : float
+        The coverage of the interval.
+    unsmoothed : bool
+        Vouch that each row of a table without ``_unpooled`` columns comes from its own trial
+        alone, as when :class:`~mne_singletrial.PeakTracker` measured raw epochs. ``measure`` may
+        then be any column, such as ``"mean_amplitude"``.
+
+    Returns
+    -------
+    result : pandas.DataFrame
+        A row for each component, channel and measure, with the columns described in
+        :mod:`~mne_singletrial.stats`. ``effect`` is the first condition minus the second, as
+        ``condition`` spells out.
+
+    Examples
+    --------
+    >>> import mne_singletrial as st
+    >>> epochs, _ = st.simulation.simulate_epochs(30, 30, noise=3e-6, random_state=0)
+    >>> p300 = st.Component("P300", 0.25, 0.6, channel="Pz")
+    >>> peaks = st.ComponentTracker(p300).fit(epochs).track(epochs)
+    >>> result = st.stats.compare(peaks, ("target", "standard"), "amplitude")
+    >>> bool(result["effect_lo"].item() > 0)
+    True
+    """
+    check_table(table)
+    names = table["condition"].astype(str)
+    present = sorted(names.unique())
+    pair = present if conditions is None else [str(name) for name in conditions]
+    if isinstance(conditions, str) or len(pair) != 2 or len(set(pair) & set(present)) != 2:
+        raise ValueError(
+            f"conditions must name two of the table's conditions ({listing(present)}), got "
+            f"{conditions!r}."
+        )
+    both = table.assign(condition=" - ".join(pair), _first=names == pair[0])[names.isin(pair)]
+    return pd.DataFrame(
+        _test(rows, column, rows["_first"], level, drifting=True)
+        for rows, column in _series(both, measure, unsmoothed)
+    )
+
+
+def correlate(
+    table: pd.DataFrame,
+    column: str,
+    epochs: mne.BaseEpochs | None = None,
+    measure: str | None = None,
+    *,
+    level: float = 0.95,
+    unsmoothed: bool = False,
+) -> pd.DataFrame:
+    """Test whether amplitude or latency goes with a variable such as reaction time.
+
+    Two series that each drift correlate by chance, so slow change is removed from both: the test
+    is of a link from trial to trial. Do not test a component's latency against the column that it
+    is ``locked_to``, since that link is built in.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        One recording's table from :meth:`mne_singletrial.ComponentTracker.track`.
+    column : str
+        The variable: a numeric column of ``epochs.metadata``, or without ``epochs``, of the table.
+        Trials where it is NaN are left out.
+    epochs : mne.Epochs | None
+        The epochs that were tracked.
+    measure : str | None
+        ``"amplitude"`` or ``"latency"``. By default both.
+    level : float
+        The coverage of the interval.
+    unsmoothed : bool
+        Vouch that each row of a table without ``_unpooled`` columns comes from its own trial
+        alone, as when :class:`~mne_singletrial.PeakTracker` measured raw epochs. ``measure`` may
+        then be any column, such as ``"mean_amplitude"``.
+
+    Returns
+    -------
+    result : pandas.DataFrame
+        A row for each component, channel, condition and measure, with the columns described in
+        :mod:`~mne_singletrial.stats`. ``effect`` is the measure's change for one unit of the
+        variable. Measurement noise draws ``r`` toward zero.
+
+    Examples
+    --------
+    >>> import mne_singletrial as st
+    >>> epochs, _ = st.simulation.simulate_epochs(noise=3e-6, random_state=0)
+    >>> p300 = st.Component("P300", 0.25, 0.6, channel="Pz")
+    >>> peaks = st.ComponentTracker(p300).fit(epochs).track(epochs)
+    >>> result = st.stats.correlate(peaks, "rt", epochs, "latency")
+    >>> bool(result["p"].item() < 0.05)
+    True
+    """
+    check_table(table)
+    if epochs is not None and not isinstance(epochs, mne.BaseEpochs):
+        raise TypeError(f"epochs must be mne.Epochs or None, got {type(epochs).__name__}.")
+    source = table if epochs is None else epochs.metadata
+    if source is None or column not in source:
+        where = "the table; pass epochs to use their metadata" if epochs is None else "the metadata"
+        raise ValueError(
+            f"{column!r} is not a column of {where}. "
+            f"The columns are: {listing([] if source is None else source.columns)}."
+        )
+    if not pd.api.types.is_numeric_dtype(source[column]):
+        raise ValueError(f"{column!r} must hold numbers, but holds {source[column].dtype}.")
+    variable = source[column].to_numpy(float, na_value=np.nan)
+    if epochs is not None:
+        variable = pd.Series(variable, epochs.selection).reindex(table["epoch"]).to_numpy()
+    return pd.DataFrame(
+        _test(rows, name, rows["_variable"], level, drifting=True, detrend=True)
+        for rows, name in _series(table.assign(_variable=variable), measure, unsmoothed)
+    )
+
+
+def _series(
+    table: pd.DataFrame, measure: str | None, unsmoothed: bool
+) -> Iterator[tuple[pd.DataFrame, str]]:
+    """Give the rows of each test, in order of time, and the column to test."""
+    check_table(table)
+    if table.empty or table.duplicated(["epoch", "component", "channel"]).any():
+        raise ValueError(
+            "The table must have one row for each epoch, component and channel. Test one recording "
+            "at a time, or fit a mixed model to the _unpooled columns of all."
+        )
+    columns = []
+    for name in ("amplitude", "latency") if measure is None else (measure,):
+        own = name.removesuffix("_unpooled") + "_unpooled"
+        if own not in table and not unsmoothed:
+            raise ValueError(
+                f"The table has no column {own}. Smoothed or shrunk estimates are not "
+                "independent, and tests on them find effects in noise. Use the table of "
+                "ComponentTracker, or pass unsmoothed=True if these are measures of raw trials."
+            )
+        columns.append(own if own in table else name)
+    check_table(table, columns)
+    for _, rows in table.groupby(["component", "channel", "condition"], sort=False):
+        for column in columns:
+            yield rows.sort_values("epoch"), column
+
+
+def _test(
+    rows: pd.DataFrame,
+    column: str,
+    predictor: pd.Series,
+    level: float,
+    *,
+    drifting: bool,
+    detrend: bool = False,
+) -> dict[str, object]:
+    level = check_number("level", level, 0, 1, strict=True)
+    values, x = rows[column].to_numpy(float), predictor.to_numpy(float)
+    errors = rows[column + "_se"].to_numpy(float) if column + "_se" in rows else np.zeros(len(x))
+    usable = np.isfinite(values + x + errors) & ~has_flag(rows, "artifact")
+    values, x, errors, positions = (
+        a[usable] for a in (values, x, errors, rows["epoch"].to_numpy())
+    )
+
+    slope, flag = Slope(*[np.nan] * 5), ""
+    if "latency" in column and has_flag(rows, "absent").any():
+        flag = "absent"
+    elif len(x) < _FEWEST_TRIALS or (
+        predictor.dtype == bool and min(x.sum(), len(x) - x.sum()) < 3
+    ):
+        flag = "few"
+    elif np.ptp(values) == 0 or np.ptp(x) == 0:
+        flag = "constant"
+    else:
+        slow = _slow_cosines(positions) if detrend else None
+        variances = _variances(values, errors)
+        slope = regress(
+            values, x, variances, positions, drifting=drifting, nuisance=slow, level=level
+        )
+    labels = {name: rows[name].iloc[0] for name in ("component", "channel", "condition")}
+    return labels | {
+        "measure": column.removesuffix("_unpooled"),
+        "n_trials": len(x),
+        "effect": slope.estimate,
+        "effect_lo": slope.low,
+        "effect_hi": slope.high,
+        "r": slope.correlation,
+        "p": slope.p,
+        "flag": flag,
+    }
+
+
+def _variances(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Add each trial's error to the true spread, which is floored so that no trial dominates."""
+    typical = np.median(errors**2)
+    return errors**2 + max(values.var() - np.mean(errors**2), typical / 2, 1e-6 * values.var())
+
+
+def _slow_cosines(positions: np.ndarray) -> np.ndarray:
+    """Span the changes slower than about one cycle in 25 trials, up to 15 cycles."""
+    phase = np.pi * (np.arange(len(positions)) + 0.5) / len(positions)
+    return np.cos(np.outer(phase, np.arange(1, min(30, 1 + len(positions) // 12) + 1)))
