@@ -1,0 +1,77 @@
+"""Training a detector on windows of continuous data, and setting its threshold."""
+
+import numpy as np
+from scipy.special import bdtrc
+
+from mne_singletrial._log import progress, warn
+from mne_singletrial.core._detect_scores import Scorer, Screen, alarm_threshold, ordered_folds
+from mne_singletrial.core._detect_windows import Grid
+from mne_singletrial.core._memory import require_memory
+from mne_singletrial.detection._base import Detector, screen_training
+
+_MAX_BACKGROUND = 1500  # windows to train on; all of them set the threshold
+
+
+def train_on_stream(
+    detector: Detector,
+    data: np.ndarray,
+    targets: np.ndarray,
+    background: np.ndarray,
+    grid: Grid,
+    sfreq: float,
+    rate: float,
+) -> tuple[Scorer, Screen, float, float]:
+    """Give the scorer, the screen, the threshold for ``rate`` and the held-out hit rate.
+
+    ``data`` is filtered, ``targets`` are samples, and ``background`` the first samples of steps.
+    """
+    if len(targets) < 2:
+        raise ValueError(
+            f"Too few targets: training needs at least 2 outside bad spans, and has {len(targets)}."
+        )
+    needed = max(int(np.ceil(1 / rate)) - 1, 2)
+    if len(background) < needed:
+        raise ValueError(
+            f"A false-alarm rate of {rate:g} needs at least {needed} steps away from any target, "
+            f"and the recording has {len(background)}. Train on a longer recording, or accept a "
+            "higher rate."
+        )
+    starts = np.concatenate([targets, background])
+    is_target = np.arange(len(starts)) < len(targets)
+    stride = -(-len(background) // _MAX_BACKGROUND)
+    rows = np.flatnonzero(is_target | (np.arange(len(starts)) % stride == 0))
+    require_memory(24 * len(rows) * len(data) * grid.window, "Training", "Shorten the window.")
+    windows, labels = grid.cut(data, starts[rows]), is_target[rows]
+    screen, keep = screen_training(windows, labels, "windows")
+    times = np.arange(grid.window) / sfreq
+
+    # Every step takes the fold of the next training window of its class.
+    trained = rows[keep]
+    folds = np.empty(len(starts), int)
+    trained_folds = ordered_folds(labels[keep])
+    for kind in (True, False):
+        own = labels[keep] == kind
+        following = np.searchsorted(trained[own][:-1], np.flatnonzero(is_target == kind))
+        folds[is_target == kind] = trained_folds[own][following]
+
+    # A target is met as in use: by the step whose windows come nearest to it.
+    nearest = (starts + grid.step // (2 * len(grid.offsets))) // grid.step
+    steps = np.minimum(nearest * grid.step, data.shape[1] - grid.span)
+    held_out = np.empty(len(starts))
+    for fold in progress(np.unique(folds), "Setting the threshold"):
+        rest = keep & (folds[rows] != fold)
+        scorer = detector._train(windows[rest], labels[rest], times, sfreq)
+        held_out[folds == fold] = [
+            grid.best(data, start, scorer, screen)[0] for start in steps[folds == fold]
+        ]
+    # Artefacts can never fire, and counting them would lower the threshold for the clean rest.
+    threshold = alarm_threshold(held_out[~is_target & np.isfinite(held_out)], rate)
+    hits = held_out[is_target] > threshold
+    if bdtrc(hits.sum() - 1, len(hits), rate) > 0.01:  # the chance of so many hits or more
+        warn(
+            f"At this false-alarm rate only {hits.sum()} of {len(hits)} held-out targets were "
+            "found, which chance could explain. The response is too weak to detect without the "
+            "times of the stimuli."
+        )
+    scorer = detector._train(windows[keep], labels[keep], times, sfreq)
+    return scorer, screen, threshold, float(hits.mean())
