@@ -1,0 +1,16 @@
+from ._differences import plot_channel_differences
+from ._image import plot_comparison, plot_erp_image
+from ._model import plot_component_model
+from ._peaks import plot_peaks
+from ._topography import plot_topography
+from ._trials import plot_trials
+
+__all__ = [
+    "plot_channel_differences",
+    "plot_comparison",
+    "plot_component_model",
+    "plot_erp_image",
+    "plot_peaks",
+    "plot_topography",
+    "plot_trials",
+]

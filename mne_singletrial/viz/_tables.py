@@ -1,0 +1,172 @@
+"""Reading a trial table for a figure: its rows, its flags and its measures' units."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_singletrial._channels import channel_key
+from mne_singletrial.tracking._table import check_table, has_flag
+from mne_singletrial.viz._common import as_list, pick_names, text, unit
+
+_KEYS = ["epoch", "component", "channel"]
+MOST_CHANNELS = 6
+
+
+def select(
+    table: pd.DataFrame,
+    measures: Sequence[str] = (),
+    *,
+    component: Any = None,
+    condition: Any = None,
+) -> pd.DataFrame:
+    """Check a trial table, and give the rows of some components and conditions."""
+    check_table(table, measures)
+    if table.empty:
+        raise ValueError("The table is empty: there is nothing to plot.")
+    for name in measures:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            raise ValueError(f"The column {name!r} does not hold numbers.")
+    table = with_names(with_names(table, "component", component), "condition", condition)
+    table = table.drop_duplicates()  # epochs[[0, 0]] has the same row twice
+    if table.duplicated(_KEYS).any():
+        raise ValueError(
+            "The table has several rows for one epoch, component and channel. "
+            "Plot one recording, and one method's table, at a time."
+        )
+    return table
+
+
+def with_names(table: pd.DataFrame, column: str, names: Any) -> pd.DataFrame:
+    """Keep the rows that have one of ``names`` in ``column``, in the order of the names."""
+    if names is None:
+        return table
+    names = list(dict.fromkeys(map(str, as_list(names))))
+    held = table[column].astype(str)
+    unknown = [name for name in names if not held.eq(name).any()]
+    if unknown or not names:
+        raise ValueError(f"The table has no {column} {unknown}. Choose from {list(held.unique())}.")
+    return pd.concat([table[held == name] for name in names])
+
+
+def only(table: pd.DataFrame, column: str) -> Any:
+    """Give the one value of a column, which the argument of the same name chooses."""
+    values = list(table[column].unique())
+    if len(values) > 1:
+        raise ValueError(f"The table holds the {column}s {values}. Choose with {column}=.")
+    return values[0]
+
+
+def tracked_channels(table: pd.DataFrame, picks: Any, info: mne.Info | None) -> list[str]:
+    """Give the table's channels that ``picks`` names; without ``info`` only names will do."""
+    held = list(table["channel"].unique())
+    if picks is None:
+        if len(held) > MOST_CHANNELS:
+            raise ValueError(f"The table holds {len(held)} channels. Choose some with picks=.")
+        return held
+    spelled = {channel_key(name): name for name in held} | {name: name for name in held}
+    items = [] if isinstance(picks, slice) else [str(item) for item in as_list(picks)]
+    found = [spelled.get(item, spelled.get(channel_key(item))) for item in items]
+    if found and None not in found and all(isinstance(item, str) for item in as_list(picks)):
+        return list(dict.fromkeys(map(str, found)))
+    names = [] if info is None else [name for name in pick_names(info, picks) if name in held]
+    if not names:
+        raise ValueError(f"The table has no channel {picks!r}. Choose from {held}.")
+    return names
+
+
+def members(channel: str, info: mne.Info) -> list[str]:
+    """Give the channels behind a name in a table, which may stand for the mean of several."""
+    names = [channel] if channel in info["ch_names"] else channel.split("+")
+    return pick_names(info, names)
+
+
+def rows_for(table: pd.DataFrame, epochs: mne.BaseEpochs, channel: str) -> dict[str, pd.DataFrame]:
+    """Give each component's rows for a channel, one for each of the epochs and in their order.
+
+    A component tracked at a single channel speaks for every channel, and its name then says where
+    it was tracked. One tracked at several others is left out. Trials that the table lacks get
+    NaN.
+    """
+    table = table[table["epoch"].isin(epochs.selection)]
+    if table.empty:
+        raise ValueError("The table holds none of these epochs. Pass the table made from them.")
+    _check_conditions(table, epochs)
+    found = {}
+    for component, rows in table.groupby("component", sort=False, observed=True):
+        held, name = list(rows["channel"].unique()), str(component)
+        if channel in held:
+            rows = rows[rows["channel"] == channel]
+        elif len(held) == 1:
+            name = f"{component} at {held[0]}"
+        else:
+            continue
+        found[name] = rows.set_index("epoch").reindex(epochs.selection)
+    if not found:
+        raise ValueError(
+            f"The table holds the channels {list(table['channel'].unique())}, and not {channel}. "
+            "Pick one of those, or pass one channel's rows of the table."
+        )
+    return found
+
+
+def _check_conditions(table: pd.DataFrame, epochs: mne.BaseEpochs) -> None:
+    """Catch a table of other trials that bear the same numbers, where the conditions betray it."""
+    codes = table["condition"].astype(str).map(epochs.event_id).to_numpy(float)
+    actual = table["epoch"].map(dict(zip(epochs.selection, epochs.events[:, 2], strict=True)))
+    if (np.isfinite(codes) & (codes != actual.to_numpy(float))).any():
+        raise ValueError(
+            "The table's conditions are not those of the epochs with the same numbers. "
+            "It was made from other epochs, or they were renumbered since: track them again."
+        )
+
+
+def is_time(measure: str) -> bool:
+    """Tell whether a column holds times."""
+    words = "latency", "width", "onset", "offset"
+    return measure == "rt" or any(word in measure for word in words)
+
+
+def is_signal(measure: str) -> bool:
+    """Tell whether a column scales with the data, and so has a polarity."""
+    return not is_time(measure) and ("amplitude" in measure or "area" in measure)
+
+
+def values(rows: pd.DataFrame, measure: str) -> np.ndarray:
+    """Give a column as floats. What is absent has no time, and an artifact has no value at all."""
+    void = has_flag(rows, "artifact") | (has_flag(rows, "absent") & is_time(measure))
+    return np.where(void, np.nan, rows[measure].to_numpy(float, na_value=np.nan))
+
+
+def scale_and_unit(rows: pd.DataFrame, measure: str, info: mne.Info | None) -> tuple[float, str]:
+    """Give the factor from a column's SI units to those shown, and their name."""
+    if is_time(measure):
+        return 1e3, "ms"
+    if not is_signal(measure):
+        return 1.0, ""
+    if info is not None:
+        names = [name for held in rows["channel"].unique() for name in members(held, info)]
+        types = sorted(set(info.get_channel_types(list(dict.fromkeys(names)))))
+        if len(types) > 1:
+            raise ValueError(f"The channel types {types} have different units. Pick one of them.")
+        scale, name = unit(types[0])
+    elif _sizes(rows).between(1e-17, 1e-9).any():
+        raise ValueError("Some channels are too small for EEG. Pass info=epochs.info for the unit.")
+    else:
+        scale, name = unit("eeg")
+    return (scale * 1e3, f"{name}·ms") if "area" in measure else (scale, name)
+
+
+def _sizes(rows: pd.DataFrame) -> pd.Series:
+    """Give each channel's largest amplitude: MEG's lie far below EEG's, and a flat one's lower."""
+    columns = [name for name in rows if "amplitude" in name]
+    return rows[columns].abs().max(axis=1).groupby(rows["channel"].to_numpy()).max()
+
+
+def label(name: str, unit_name: str) -> str:
+    """Give an axis label such as ``Mean amplitude (µV)``."""
+    words = name.replace("_", " ")
+    words = "Reaction time" if name == "rt" else words[:1].upper() + words[1:]
+    return text(f"{words} ({unit_name})" if unit_name else words)
