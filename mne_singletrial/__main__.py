@@ -1,0 +1,8 @@
+"""``python -m mne_singletrial`` is the ``mne-singletrial`` command."""
+
+import sys
+
+from mne_singletrial.app._cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""The command: reading files, preprocessing, reports and many recordings."""

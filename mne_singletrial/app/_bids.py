@@ -1,0 +1,78 @@
+"""Recordings in a BIDS folder, through MNE-BIDS."""
+
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import mne
+
+_ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd")
+_DATATYPES = ("eeg", "meg", "ieeg")
+
+
+def bids_root(path: Path) -> Path | None:
+    """Return the root of the BIDS data set that ``path`` is, or is a subject's part of."""
+    for folder in (path, *path.absolute().parents):
+        if (folder / "dataset_description.json").is_file():
+            return folder
+        if not (folder.name.startswith(("sub-", "ses-")) or folder.name in _DATATYPES):
+            break
+    return None
+
+
+def is_bids_recording(path: Path) -> bool:
+    """Tell whether ``path`` is a recording whose events and channels BIDS files describe."""
+    return (
+        path.name.startswith("sub-")
+        and path.suffix in _ENDINGS
+        and path.stem.rpartition("_")[2] in _DATATYPES
+        and bids_root(path) is not None
+    )
+
+
+def list_recordings(folder: Path) -> list[Path]:
+    """List the recordings of a BIDS folder, or of one subject or session in it."""
+    return [
+        path
+        for path in sorted(folder.rglob("sub-*"))
+        if is_bids_recording(path)
+        and bids_root(path) == bids_root(folder.absolute())
+        and not any(word in path.name for word in ("emptyroom", "_acq-calibr", "_acq-crosstalk"))
+        and ("_split-" not in path.name or "_split-01" in path.name)
+    ]
+
+
+def sidecars(path: Path) -> list[Path]:
+    """List the files that say what a recording's events and channels are."""
+    found = (_sidecar(path, suffix) for suffix in ("events", "channels", "electrodes"))
+    return [Path(file) for file in found if file]
+
+
+def read_bids(path: Path) -> tuple[mne.io.BaseRaw, dict[str, int], dict[str, str]]:
+    """Return a recording, the trigger code of each label, and its subject, run and so on."""
+    location = _locate(path)
+    raw, codes = _mne_bids().read_raw_bids(location, return_event_dict=True, verbose="error")
+    events = _sidecar(path, "events")
+    columns = Path(events).read_bytes().partition(b"\n")[0].split() if events else []
+    entities = {key: getattr(location, key) for key in ("subject", "session", "task", "run")}
+    return (
+        raw,
+        dict(codes) if b"value" in columns else {},  # otherwise they are made up
+        {key: str(value) for key, value in entities.items() if value is not None},
+    )
+
+
+def _sidecar(path: Path, suffix: str) -> Any:
+    return _locate(path).find_matching_sidecar(suffix, ".tsv", on_error="ignore")
+
+
+def _locate(path: Path) -> Any:
+    return _mne_bids().get_bids_path_from_fname(path.absolute(), check=False, verbose="error")
+
+
+def _mne_bids() -> ModuleType:
+    try:
+        import mne_bids
+    except ImportError as error:
+        raise ValueError("Reading BIDS needs MNE-BIDS: pip install mne-bids") from error
+    return mne_bids

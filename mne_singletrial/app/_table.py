@@ -1,0 +1,76 @@
+"""The trial table as people read it: milliseconds, microvolts, metadata, and safe as CSV."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import mne
+import pandas as pd
+
+from mne_singletrial.estimators._trials import ARTIFACT
+from mne_singletrial.viz._tables import is_signal, is_time, scale_and_unit
+
+# A spreadsheet runs a cell that begins with one of these. Set to split at semicolons or tabs, it
+# would begin a cell after those too.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=\s*[=+\-@])")
+_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+
+
+def amplitude_unit(table: pd.DataFrame, info: mne.Info) -> tuple[float, str]:
+    """Give the factor from SI units to the usual ones of a table's channel, and their name."""
+    return scale_and_unit(table, "amplitude", info)
+
+
+def for_people(
+    name: str, table: pd.DataFrame, epochs: mne.BaseEpochs, onsets: pd.Series
+) -> pd.DataFrame:
+    """Lay out one recording's rows of ``trials.csv``. ``onsets`` is indexed by epoch."""
+    units = {
+        channel: amplitude_unit(rows, epochs.info) for channel, rows in table.groupby("channel")
+    }
+    scale = table["channel"].map(lambda channel: units[channel][0])
+    columns: dict[str, Any] = {"recording": name}
+    for column, values in table.items():
+        if is_time(column):
+            columns[f"{column}_ms"] = 1e3 * values
+        elif is_signal(column):
+            columns[column] = scale * values * (1e3 if "area" in column else 1)
+        else:
+            columns[column] = values
+    columns["unit"] = table["channel"].map(lambda channel: units[channel][1].replace("µ", "u"))
+    columns["flag"] = columns.pop("flag")
+    columns["onset"] = onsets[table["epoch"]].to_numpy()
+
+    metadata = epochs.metadata.set_axis(epochs.selection).loc[table["epoch"]]
+    for column, values in metadata.drop(columns=ARTIFACT).reset_index(drop=True).items():
+        while column in columns or column in table:
+            column = f"metadata_{column}"
+        columns[column] = values
+    return pd.DataFrame(columns)
+
+
+def to_record(table: pd.DataFrame) -> dict[str, list[Any]]:
+    """Turn a table into what JSON holds exactly."""
+
+    def plain(value: Any) -> Any:
+        if value is None or value is pd.NA or value is pd.NaT:
+            return None
+        return value if isinstance(value, bool | int | float | str) else str(value)
+
+    return {str(column): [plain(v) for v in values.tolist()] for column, values in table.items()}
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table in which no text can run as a formula when a spreadsheet opens it."""
+
+    def guard(value: Any) -> Any:
+        if not isinstance(value, str) or _NUMBER.fullmatch(value):
+            return value
+        return _FORMULA.sub(r"\1'", value)
+
+    safe = table.rename(columns=guard)
+    for column in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[column] = safe[column].map(guard)
+    text = safe.to_csv(index=False, lineterminator="\n")
+    # Excel needs the byte-order mark to read accents; other programs are happier without it.
+    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))

@@ -1,0 +1,80 @@
+"""Running one function on many jobs: here, in other processes, or on a Dask cluster."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import joblib
+
+_DIED = "The process that worked on it died, most likely for lack of memory."
+
+# A job's name, and its failure or None.
+Outcome = tuple[str, str | None]
+
+
+def run_jobs(
+    work: Callable[[Any], Outcome], jobs: dict[str, Any], n_jobs: int, scheduler: Any
+) -> Iterator[Outcome]:
+    """Yield each job's outcome as it ends. A job that kills its process fails alone."""
+    if scheduler is not None:
+        yield from _on_cluster(work, jobs, scheduler)
+    elif min(joblib.effective_n_jobs(n_jobs), len(jobs)) > 1:
+        yield from _in_processes(work, jobs, min(joblib.effective_n_jobs(n_jobs), len(jobs)))
+    else:
+        yield from map(work, jobs.values())
+
+
+def _in_processes(
+    work: Callable[[Any], Outcome], jobs: dict[str, Any], n_jobs: int
+) -> Iterator[Outcome]:
+    from joblib.externals.loky import BrokenProcessPool
+
+    def pool(chosen: list[Any]) -> Iterator[Outcome]:
+        parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
+        return iter(parallel(map(joblib.delayed(work), chosen)))
+
+    waiting = dict(jobs)
+    try:
+        for name, failure in pool(list(jobs.values())):
+            del waiting[name]
+            yield name, failure
+    except BrokenProcessPool:
+        # There is no telling which job it was. One at a time, each also has all the memory.
+        for name, job in waiting.items():
+            try:
+                yield from pool([job])
+            except BrokenProcessPool:
+                yield name, _DIED
+
+
+def _on_cluster(
+    work: Callable[[Any], Outcome], jobs: dict[str, Any], scheduler: Any
+) -> Iterator[Outcome]:
+    try:
+        import distributed
+    except ImportError as error:
+        raise ImportError("A scheduler needs Dask: pip install 'dask[distributed]'") from error
+
+    with ExitStack() as stack:
+        client = scheduler
+        if not isinstance(scheduler, distributed.Client):
+            is_file = isinstance(scheduler, os.PathLike) or str(scheduler).endswith(".json")
+            if is_file and not Path(scheduler).is_file():  # Dask would wait for it for ever
+                raise ValueError(f"There is no scheduler file {scheduler}.")
+            where = {"scheduler_file": str(scheduler)} if is_file else {"address": scheduler}
+            try:
+                client = stack.enter_context(distributed.Client(**where, set_as_default=False))
+            except OSError as error:
+                raise OSError(f"No Dask scheduler answers at {scheduler}.") from error
+        names = {client.submit(work, job, pure=False): name for name, job in jobs.items()}
+        stack.callback(client.cancel, list(names))
+        # Dask gives the job of a worker that died to another, and gives up after a few deaths.
+        for future in distributed.as_completed(names, loop=client.loop):
+            try:
+                yield future.result()
+            except distributed.KilledWorker:
+                yield names[future], _DIED
+            except Exception as error:  # such as a worker without this package
+                yield names[future], f"The cluster could not run it: {error!r}"
