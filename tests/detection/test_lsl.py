@@ -1,4 +1,4 @@
-"""What needs no socket. The tests on real streams are in tests/app/test_detect.py."""
+"""What needs no stream. The tests on streams are in tests/app/detect."""
 
 import sys
 import warnings

@@ -1,6 +1,4 @@
 import io
-import subprocess
-import sys
 import threading
 import uuid
 from contextlib import contextmanager
@@ -8,7 +6,6 @@ from contextlib import contextmanager
 import mne
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 from numpy.testing import assert_allclose
 
@@ -17,42 +14,6 @@ from mne_singletrial.app._cli import main
 from mne_singletrial.simulation import simulate_oddball
 
 CHANNELS = ["Fz", "Cz", "Pz"]
-SESSION = uuid.uuid4().hex
-LOOPBACK_ONLY = f"""\
-[ports]
-IPv6 = disable
-
-[multicast]
-ResolveScope = machine
-ListenAddress = 127.0.0.1
-MachineAddresses = {{127.0.0.1}}
-AddressesOverride = {{127.0.0.1}}
-Interfaces = {{127.0.0.1}}
-TTLOverride = 0
-
-[lab]
-KnownPeers = {{127.0.0.1}}
-SessionID = {SESSION}
-"""
-
-# Whatever its configuration says, liblsl listens on every interface that it can see.
-live = pytest.mark.skipif(
-    sum(interface.isup for interface in psutil.net_if_stats().values()) > 1,
-    reason="LSL would listen beyond loopback: run it through .ci/loopback",
-)
-
-
-@pytest.fixture(scope="session", autouse=True)
-def lsl(tmp_path_factory):
-    """mne-lsl, confined to 127.0.0.1. liblsl reads its configuration once, when first used."""
-    assert "mne_lsl" not in sys.modules, "LSL may have started without this configuration"
-    config = tmp_path_factory.mktemp("lsl") / "lsl_api.cfg"
-    config.write_text(LOOPBACK_ONLY)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("LSLAPICFG", str(config))
-        from mne_lsl import lsl
-
-        yield lsl
 
 
 @pytest.fixture(scope="module")
@@ -99,8 +60,6 @@ def amplifier(lsl, files):
         if unit:
             info.set_channel_units(unit)
         outlets, done = [lsl.StreamOutlet(info)], threading.Event()
-        session = outlets[0].get_sinfo().session_id
-        assert session == SESSION
 
         def send():
             while not outlets[0].has_consumers:
@@ -162,7 +121,6 @@ def test_a_mistake_gets_a_message_and_a_status(detect, files, flags, event, mess
     assert message in err
 
 
-@live
 def test_it_finds_the_targets_that_mne_lsls_player_plays(detect, files):
     from mne_lsl.player import PlayerLSL
 
@@ -181,7 +139,6 @@ def test_it_finds_the_targets_that_mne_lsls_player_plays(detect, files):
     assert_allclose(np.diff(onsets)[-2:], 1.5, atol=0.06)
 
 
-@live
 def test_a_stream_in_microvolts_with_other_spellings_gives_the_files_detections(
     detect, amplifier, expected
 ):
@@ -194,7 +151,6 @@ def test_a_stream_in_microvolts_with_other_spellings_gives_the_files_detections(
     assert_allclose(table.timestamp - first, table.onset, atol=0.05)
 
 
-@live
 @pytest.mark.parametrize("loss", ["dropped", "NaN"])
 def test_lost_samples_are_reported_and_later_onsets_stay_true(detect, amplifier, expected, loss):
     def blank(data):
@@ -210,7 +166,6 @@ def test_lost_samples_are_reported_and_later_onsets_stay_true(detect, amplifier,
     assert_allclose(table.onset[table.onset.between(15, 29)], late, atol=0.03)
 
 
-@live
 def test_a_stream_that_stalls_is_reported_and_its_detections_kept(
     detect, amplifier, expected, tmp_path
 ):
@@ -221,31 +176,12 @@ def test_a_stream_that_stalls_is_reported_and_its_detections_kept(
     assert_allclose(pd.read_csv(tmp_path / "live.csv").onset[:3], expected[:3], atol=0.02)
 
 
-# Only the end of its process is sure to close an outlet's connections.
-CRASHING_AMPLIFIER = """
-import os, sys, time
-from mne_lsl import lsl
-info = lsl.StreamInfo(sys.argv[1], "eeg", 3, 100, "float64", "")
-info.set_channel_names(["Fz", "Cz", "Pz"])
-info.set_channel_units("microvolts")
-outlet = lsl.StreamOutlet(info)
-assert outlet.get_sinfo().session_id == sys.argv[2]
-outlet.wait_for_consumers(60)
-time.sleep(4)
-os._exit(0)
-"""
-
-
-@live
-def test_a_stream_whose_program_ends_is_reported(detect):
-    name = uuid.uuid4().hex
-    with subprocess.Popen([sys.executable, "-c", CRASHING_AMPLIFIER, name, SESSION]):
-        status, _, err = detect("--stream", name, "--timeout", 60)
+def test_a_stream_whose_program_ends_is_reported(detect, crashing_stream):
+    status, _, err = detect("--stream", crashing_stream, "--timeout", 60)
     assert status == 1
     assert "has closed" in err
 
 
-@live
 @pytest.mark.parametrize(
     ("stream", "message"),
     [
@@ -266,7 +202,6 @@ def test_an_unsuitable_stream_is_named_and_leaves_no_file(
     assert not list(tmp_path.iterdir())
 
 
-@live
 def test_a_stream_that_is_not_there_is_reported(detect):
     status, _, err = detect("--stream", "absent", "--timeout", 0.5)
     assert status == 1
