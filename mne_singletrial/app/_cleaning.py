@@ -5,14 +5,11 @@ from typing import Any
 
 import mne
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from mne_singletrial._channels import find_channel, resolve_picks
 from mne_singletrial._log import listing
 from mne_singletrial.app._recording import Recording
 from mne_singletrial.app._settings import BASELINE, Settings
-from mne_singletrial.estimators._trials import ARTIFACT
 from mne_singletrial.tracking._cooperative import CooperativeRBPF
 
 SATURATED = "saturated or flat"
@@ -70,9 +67,3 @@ def choose_baseline(settings: Settings, tmin: float, notes: list[str]) -> Any:
         notes.append("The epochs begin at or after their event, so no baseline was subtracted.")
         return None
     return None if tmin >= BASELINE[0] else BASELINE[0], BASELINE[1]
-
-
-def marked_trials(metadata: pd.DataFrame) -> NDArray[np.bool_]:
-    """Tell which trials the user's own metadata mark as artefacts."""
-    column = metadata.get(ARTIFACT, pd.Series(False, metadata.index))
-    return column.astype("boolean").to_numpy(bool, na_value=False)

@@ -13,7 +13,6 @@ from mne_singletrial.app._cleaning import (
     SATURATED,
     choose_baseline,
     leave_out,
-    marked_trials,
     measured_channels,
     named,
     reference_channels,
@@ -25,7 +24,7 @@ from mne_singletrial.app._saturation import filter_around, find_saturation, runs
 from mne_singletrial.app._settings import EPOCH, Settings
 from mne_singletrial.app._text import count
 from mne_singletrial.core._memory import require_memory
-from mne_singletrial.estimators._trials import ARTIFACT
+from mne_singletrial.estimators._trials import ARTIFACT, marked_trials
 
 # Faster recordings are decimated towards this rate (Hz), if the low-pass filter allows it.
 _FAST_ENOUGH = 1000.0
@@ -86,7 +85,7 @@ def cut_raw(
         tmax,
         baseline=choose_baseline(settings, tmin, notes),
         decim=decim,
-        metadata=metadata.assign(**{ARTIFACT: marked_trials(metadata) | saturated}),
+        metadata=metadata.assign(**{ARTIFACT: marked_trials(metadata, len(trials)) | saturated}),
     )
     for reason in set(fate) - {""}:
         epochs.drop(fate[epochs.selection] == reason, reason)

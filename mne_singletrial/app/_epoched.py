@@ -11,9 +11,7 @@ from mne_singletrial._channels import resolve_picks
 from mne_singletrial._log import listing
 from mne_singletrial.app._cleaning import (
     SATURATED,
-    choose_baseline,
     leave_out,
-    marked_trials,
     measured_channels,
     named,
     reference_channels,
@@ -22,7 +20,7 @@ from mne_singletrial.app._cleaning import (
 )
 from mne_singletrial.app._recording import Recording
 from mne_singletrial.app._settings import Settings
-from mne_singletrial.estimators._trials import ARTIFACT
+from mne_singletrial.estimators._trials import ARTIFACT, marked_trials
 
 
 def select_epochs(
@@ -57,7 +55,7 @@ def select_epochs(
     leave_out(recording, epochs, [name for name in dead if name not in needed])
     missing = ~np.isfinite(epochs.get_data(resolve_picks(epochs.info, None))).all(axis=(1, 2))
     np.nan_to_num(epochs.get_data(copy=False), copy=False, posinf=0, neginf=0)
-    marked = marked_trials(metadata)[fate == ""] | missing
+    marked = marked_trials(metadata, len(trials))[fate == ""] | missing
     epochs.metadata = metadata[fate == ""].assign(**{ARTIFACT: marked})
     fate[np.flatnonzero(fate == "")[missing]] = SATURATED
 
@@ -65,5 +63,5 @@ def select_epochs(
     if settings.eog:  # what is locked to the event is the brain's, also in the eye channels
         regress_eyes(epochs[~marked].subtract_evoked(), epochs, settings)
     if isinstance(settings.baseline, tuple):
-        epochs.apply_baseline(choose_baseline(settings, epochs.tmin, recording.notes))
+        epochs.apply_baseline(settings.baseline)
     return epochs, numbers

@@ -12,6 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from mne_singletrial import stats
 from mne_singletrial.app._analysis import Analysis
 from mne_singletrial.app._table import amplitude_unit
 from mne_singletrial.tracking._component import Component
@@ -47,6 +48,11 @@ class View:
         keys = (self.component, self.channel, self.condition)
         ours = (table[["component", "channel", "condition"]] == keys).all(axis="columns")
         return table[ours & ~has_flag(table, "artifact")]
+
+    @cached_property
+    def trends(self) -> pd.DataFrame:
+        """The tests of change over the session that could be made."""
+        return stats.trend(self.rows).query("flag == ''")
 
     @property
     def absent(self) -> bool:

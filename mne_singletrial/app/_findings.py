@@ -11,6 +11,7 @@ from mne_singletrial._log import listing
 from mne_singletrial.app._figures import View, view_title
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app._text import count
+from mne_singletrial.core._measures import orient
 from mne_singletrial.tracking._table import has_flag
 
 # A reliability of at least so much earns the word.
@@ -36,10 +37,9 @@ def summarise(view: View) -> dict[str, Any]:
         "trends": {},
     }
     if "amplitude_unpooled" in rows and not absent:
-        tests = stats.trend(rows).query("flag == ''")
         summary["trends"] = {
             test.measure: [_scale(view, test.measure)[0] * test.effect, test.p]
-            for test in tests.itertuples()
+            for test in view.trends.itertuples()
         }
     known = getattr(view.analysis.model, "reliability_", None)
     if known is not None and not absent:
@@ -215,7 +215,7 @@ def _effect(view: View, test: Any, per: float = 1.0) -> str:
 def _tests(view: View, settings: Settings) -> list[str]:
     """Say whether the component changes over the session, and goes with reaction time."""
     sentences = []
-    for test in stats.trend(view.rows).query("flag == ''").itertuples():
+    for test in view.trends.itertuples():
         verb = (
             "shows no clear change" if test.p >= 0.05 else "rises" if test.effect > 0 else "falls"
         )
@@ -242,7 +242,7 @@ def _plain_check(view: View, settings: Settings) -> list[str]:
     # Without a response, each trial might as well be upside down.
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_FLIPS, len(waves)))
     averages = np.vstack([waves.mean(axis=0), signs @ waves / len(waves)])
-    heights = {"pos": averages, "neg": -averages, "abs": np.abs(averages)}[component.mode]
+    heights = orient(averages, component.mode)
     peak = heights[0].argmax()
     p = np.mean(heights.max(axis=1) >= heights[0, peak])
     return [

@@ -179,7 +179,7 @@ def _split_header(rows: list[Row], *, ragged_is_error: bool) -> tuple[list[str],
             f"Line {line} ({listing(header, 6)}) should hold the names of the columns, "
             "and a name cannot be a number."
         )
-    if body and header[0] != "" and all(_extent(cells) > len(header) for _, cells in body):
+    if header[0] != "" and all(_extent(cells) > len(header) for _, cells in body):
         ragged_is_error = True  # the names would sit over the wrong columns
     for line, cells in body:
         if _extent(cells) > len(header) and ragged_is_error:

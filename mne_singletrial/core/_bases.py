@@ -49,6 +49,12 @@ def sigmoid_basis(n_times: int, size: int) -> np.ndarray:
     return _unit_columns(np.column_stack([np.ones(n_times), expit(2 * lag)]))
 
 
+def cosine_basis(n_times: int, count: int, shift: float = 0) -> np.ndarray:
+    """Give the first columns of the orthonormal DCT-II, delayed by ``shift`` samples."""
+    phase = np.outer(np.arange(n_times) + 0.5 - shift, np.arange(count)) * np.pi / n_times
+    return np.cos(phase) * np.sqrt(np.where(np.arange(count) == 0, 1, 2) / n_times)
+
+
 def data_basis(coordinates: np.ndarray, frame: np.ndarray) -> np.ndarray:
     """Find the leading eigenvectors of the trials' uncentred second moment, up to 95% of it.
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft, linalg
 from scipy.special import log_softmax, softmax
 
+from mne_singletrial.core._bases import cosine_basis
 from mne_singletrial.core._detect_scores import typical_size
 from mne_singletrial.core._memory import require_memory
 
@@ -71,7 +72,7 @@ def fit_likelihood_ratio(
     )
     step = n_times / n_samples / sfreq
     coarse_times = times[0] - 0.5 / sfreq + step * (np.arange(n_samples) + 0.5)
-    resample = _cosines(n_times, n_samples) @ _cosines(n_samples, n_samples).T
+    resample = cosine_basis(n_times, n_samples) @ cosine_basis(n_samples, n_samples).T
     coarse = data @ resample
     difference = _differencer(coarse)
     coarse = coarse @ difference.T
@@ -90,10 +91,10 @@ def fit_likelihood_ratio(
     measured = means[1] - means[0]
     prior = _response_prior(measured, noise, mean_variance, coarse_times, difference)
     response = prior @ linalg.solve(prior + mean_variance * noise, measured.ravel(), assume_a="pos")
-    cosines = response.reshape(measured.shape) @ _cosines(n_samples, n_samples)
+    cosines = response.reshape(measured.shape) @ cosine_basis(n_samples, n_samples)
     shifted = np.stack(
         [
-            (cosines @ _cosines(n_samples, n_samples, by).T).ravel()
+            (cosines @ cosine_basis(n_samples, n_samples, by).T).ravel()
             for by in _SHIFTS * _JITTER / step
         ]
     )
@@ -211,12 +212,6 @@ def _spatial_whitener(trials: np.ndarray, max_components: int) -> np.ndarray:
 def _clip(trials: np.ndarray) -> np.ndarray:
     size = np.sqrt(np.mean(trials**2, axis=1, keepdims=True))
     return trials / np.maximum(size / _CLIP, 1)
-
-
-def _cosines(n_times: int, count: int, shift: float = 0) -> np.ndarray:
-    """The first columns of the orthonormal DCT-II, delayed by ``shift`` samples."""
-    phase = np.outer(np.arange(n_times) + 0.5 - shift, np.arange(count)) * np.pi / n_times
-    return np.cos(phase) * np.sqrt(np.where(np.arange(count) == 0, 1, 2) / n_times)
 
 
 def _bump(x: np.ndarray, width: float) -> np.ndarray:

@@ -9,6 +9,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import softmax
 
+from mne_singletrial.core._bases import cosine_basis
+
 Eigen = tuple[np.ndarray, np.ndarray]
 
 # A hump stays in the prior of the average if it explains this many times what noise would.
@@ -34,7 +36,7 @@ class Modes:
     def of(cls, n_trials: int, most: int = 48) -> "Modes":
         """Give the slowest modes, which hold nearly all that the trials say about the drift."""
         angles = np.pi * np.arange(1, min(n_trials, most + 1)) / n_trials
-        vectors = np.sqrt(2 / n_trials) * np.cos(np.outer(angles, np.arange(n_trials) + 0.5))
+        vectors = cosine_basis(n_trials, len(angles) + 1).T[1:].copy()
         return cls(vectors, 0.25 / np.sin(angles / 2) ** 2)
 
 

@@ -135,7 +135,8 @@ def read_trials(epochs: mne.BaseEpochs, picks: Any = None, by: str | None = None
             f"{listing((epochs.ch_names[i] for i in picked[broken.any(axis=0)]), 10)}. "
             "Drop those epochs, or mark those channels as bad."
         )
-    return Trials(epochs, picked, data, low, high, _groups(epochs, by), ~_marked(epochs))
+    groups, marked = _groups(epochs, by), marked_trials(epochs.metadata, len(epochs))
+    return Trials(epochs, picked, data, low, high, groups, ~marked)
 
 
 def loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
@@ -181,7 +182,8 @@ def _groups(epochs: mne.BaseEpochs, by: str | None) -> dict[Hashable, np.ndarray
     return {name: order[codes == code] for code, name in enumerate(names.tolist())}
 
 
-def _marked(epochs: mne.BaseEpochs) -> np.ndarray:
-    if epochs.metadata is None or ARTIFACT not in epochs.metadata:
-        return np.zeros(len(epochs), bool)
-    return epochs.metadata[ARTIFACT].astype("boolean").to_numpy(bool, na_value=False)
+def marked_trials(metadata: pd.DataFrame | None, n_trials: int) -> np.ndarray:
+    """Tell which trials the metadata mark as artefacts."""
+    if metadata is None or ARTIFACT not in metadata:
+        return np.zeros(n_trials, bool)
+    return metadata[ARTIFACT].astype("boolean").to_numpy(bool, na_value=False)

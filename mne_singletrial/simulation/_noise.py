@@ -60,7 +60,7 @@ def noise_trials(
     ``noise`` is a standard deviation in volts; ``None`` leaves a background as recorded. A
     background sets the sampling rate and, if it is Epochs, the times.
     """
-    _check_noise(noise)
+    check_noise(noise)
     if not tmin < tmax:
         raise ValueError(f"tmin must be less than tmax, got {tmin} and {tmax}.")
     if background is None:
@@ -98,7 +98,7 @@ def noise_recording(
     sfreq: float,
 ) -> tuple[np.ndarray, mne.Info]:
     """Give ``duration`` seconds of continuous noise, shape (n_channels, n_times), and its info."""
-    _check_noise(noise)
+    check_noise(noise)
     if background is None:
         info = make_info(ch_names, sfreq)
         return _synthetic(info, 1, int(np.ceil(duration * sfreq)), noise, rng)[0], info
@@ -117,7 +117,8 @@ def noise_recording(
     return _rescaled(data, noise), _eeg_info(background.info, ch_names)
 
 
-def _check_noise(noise: float | None) -> None:
+def check_noise(noise: float | None) -> None:
+    """Refuse a size of noise that is negative or not finite."""
     if noise is not None and not 0 <= noise < np.inf:
         raise ValueError(f"noise is a standard deviation in volts, 0 or more; got {noise}.")
 

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial.simulation._noise import noise_trials
+from mne_singletrial.simulation._noise import check_noise, noise_trials
 
 _CHANNELS = ["F3", "P3", "F4", "P4"]
 _SHARES = np.array([[1.0, 0.5], [0.5, 1.0]])  # (component, frontal or parietal)
@@ -140,8 +140,7 @@ def simulate_p3a_p3b(
 
     if background is None and noise is None:
         noise = _WHITE_NOISE
-    if noise is not None and not 0 <= noise < np.inf:
-        raise ValueError(f"noise is a standard deviation in volts, 0 or more; got {noise}.")
+    check_noise(noise)
     data, info, times = noise_trials(
         n_trials,
         rng,

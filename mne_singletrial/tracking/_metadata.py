@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import listing
-from mne_singletrial.tracking._table import KEYS, check_table
+from mne_singletrial.tracking._table import KEYS, check_table, other_condition
 
 
 def add_metadata(epochs: mne.BaseEpochs, table: pd.DataFrame) -> mne.BaseEpochs:
@@ -62,9 +62,7 @@ def _check_same_trials(epochs: mne.BaseEpochs, table: pd.DataFrame) -> None:
         )
     if not np.isin(epochs.selection, table["epoch"]).any():
         raise ValueError("The table holds none of these epochs. Track these epochs themselves.")
-    codes = table["epoch"].map(dict(zip(epochs.selection, epochs.events[:, 2], strict=True)))
-    stated = table["condition"].astype(str).map(epochs.event_id)
-    wrong = codes.notna() & stated.notna() & (codes != stated)
+    wrong = other_condition(table, epochs)
     if wrong.any():
         raise ValueError(
             f"Epochs {listing(table['epoch'][wrong].unique(), 10)} have another condition in the "

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+import mne
 import numpy as np
 import pandas as pd
 
@@ -81,3 +82,10 @@ def has_flag(table: pd.DataFrame, flag: str) -> np.ndarray:
     if "flag" not in table:
         return np.zeros(len(table), bool)
     return np.array([flag in str(text).split("+") for text in table["flag"]], bool)
+
+
+def other_condition(table: pd.DataFrame, epochs: mne.BaseEpochs) -> np.ndarray:
+    """Tell which rows name another condition than the epoch of their number has."""
+    actual = table["epoch"].map(dict(zip(epochs.selection, epochs.events[:, 2], strict=True)))
+    stated = table["condition"].astype(str).map(epochs.event_id)
+    return (actual.notna() & stated.notna() & (actual != stated)).to_numpy(bool)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mne_singletrial._log import listing
+from mne_singletrial.core._measures import orient
 from mne_singletrial.core._tracker._model import Search
 from mne_singletrial.estimators._trials import Trials
 from mne_singletrial.tracking._component import (
@@ -84,6 +85,6 @@ def _largest(component: Component, trials: Trials, locks: np.ndarray) -> str:
         samples = np.searchsorted(trials.times, locks[row] + lags).clip(max=len(trials.times) - 1)
         trial = trials.data[row]
         total += trial[:, samples] - trial[:, baseline].mean(axis=1, keepdims=True)
-    signed = _SIGNS[component.mode] * total if component.mode != "abs" else np.abs(total)
+    signed = orient(total, component.mode)
     alive = (trials.high - trials.low)[trials.good].any(axis=0)
     return trials.ch_names[np.where(alive, signed.max(axis=1) / trials.scales, -np.inf).argmax()]

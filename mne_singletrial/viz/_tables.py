@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._channels import channel_key
-from mne_singletrial.tracking._table import check_table, has_flag
+from mne_singletrial.tracking._table import check_table, has_flag, other_condition
 from mne_singletrial.viz._common import as_list, pick_names, text, unit
 
 _KEYS = ["epoch", "component", "channel"]
@@ -114,9 +114,7 @@ def rows_for(table: pd.DataFrame, epochs: mne.BaseEpochs, channel: str) -> dict[
 
 def _check_conditions(table: pd.DataFrame, epochs: mne.BaseEpochs) -> None:
     """Catch a table of other trials that bear the same numbers, where the conditions betray it."""
-    codes = table["condition"].astype(str).map(epochs.event_id).to_numpy(float)
-    actual = table["epoch"].map(dict(zip(epochs.selection, epochs.events[:, 2], strict=True)))
-    if (np.isfinite(codes) & (codes != actual.to_numpy(float))).any():
+    if other_condition(table, epochs).any():
         raise ValueError(
             "The table's conditions are not those of the epochs with the same numbers. "
             "It was made from other epochs, or they were renumbered since: track them again."

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mne_singletrial.core._bases import cosine_basis
+
 LATENCY, WIDTH, FRONTAL, PARIETAL, DELAY = range(5)
 MIN_WIDTH, MAX_WIDTH = 0.015, 0.13  # s, as a standard deviation
 _FMAX = 25.0  # Hz; the narrowest bump has under 0.1% of its energy above
@@ -52,19 +54,16 @@ class Span:
         n_nodes = min(stop - start, int(np.ceil(duration * _NODE_RATE)))
         nodes = times[start] - step / 2 + duration * (np.arange(n_nodes) + 0.5) / n_nodes
         n_cosines = min(n_nodes - 1, int(2 * _FMAX * duration))
-        return cls((tmin, tmax), slice(start, stop), nodes, _cosines(n_nodes, n_cosines))
+        return cls(
+            (tmin, tmax), slice(start, stop), nodes, cosine_basis(n_nodes, n_cosines + 1)[:, 1:]
+        )
 
     def reduce(self, trials: np.ndarray) -> np.ndarray:
         """Turn the last axis from samples into cosine coefficients, on the nodes' scale."""
         n_samples = self.samples.stop - self.samples.start
         n_nodes, n_cosines = self.cosines.shape
-        cosines = _cosines(n_samples, n_cosines) * np.sqrt(n_nodes / n_samples)
+        cosines = cosine_basis(n_samples, n_cosines + 1)[:, 1:] * np.sqrt(n_nodes / n_samples)
         return trials[..., self.samples] @ cosines
-
-
-def _cosines(n_points: int, n_cosines: int) -> np.ndarray:
-    phase = np.outer(np.arange(n_points) + 0.5, np.arange(1, n_cosines + 1))
-    return np.sqrt(2 / n_points) * np.cos(np.pi / n_points * phase)
 
 
 def linearize(

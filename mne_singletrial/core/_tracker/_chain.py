@@ -9,6 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mne_singletrial.core._bases import cosine_basis
+
 # In units of the plausible range of values. A walk is given by its spread over the whole session,
 # jumps by their expected number in it.
 _WALKS = np.array([0, 0.05, 0.1, 0.2, 0.35, 0.6, 0, 0, 0.1])
@@ -88,7 +90,7 @@ def diffusion(grid: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """
     n = len(grid)
     order = np.arange(n)
-    modes = np.cos(np.pi * np.outer(order + 0.5, order) / n) * np.sqrt((2 - (order == 0)) / n)
+    modes = cosine_basis(n, n)
     variances = (np.asarray(sizes) / (grid[1] - grid[0])) ** 2
     decay = np.exp(-variances[:, None] * (1 - np.cos(np.pi * order / n)))
     return np.maximum((modes * decay[:, None]) @ modes.T, _TINY)
