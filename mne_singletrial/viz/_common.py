@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mne_singletrial._channels import find_channel, resolve_picks
-from mne_singletrial.estimators._trials import ARTIFACT, loaded
+from mne_singletrial.estimators._trials import loaded, marked_trials
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
@@ -81,9 +81,7 @@ def same_trials(several: Sequence[mne.BaseEpochs]) -> list[mne.BaseEpochs]:
 
 def artifacts(epochs: mne.BaseEpochs) -> np.ndarray:
     """Tell for each trial whether an estimator marked it as an artifact."""
-    if epochs.metadata is None or ARTIFACT not in epochs.metadata:
-        return np.zeros(len(epochs), bool)
-    return epochs.metadata[ARTIFACT].eq(True).to_numpy(bool)
+    return marked_trials(epochs.metadata, len(epochs))
 
 
 def grid(

@@ -151,6 +151,16 @@ def test_an_artifact_trial_is_named_and_does_not_set_the_scale(known):
     assert top < 0 < bottom < 30
 
 
+@pytest.mark.parametrize("dtype", ["boolean", object, float])
+def test_a_blank_artifact_mark_means_a_sound_trial(known, dtype):
+    epochs, _ = known
+    marks = pd.array([True] + [None] * (len(epochs) - 1), dtype=dtype)
+    epochs.metadata = epochs.metadata.assign(singletrial_artifact=marks)
+    figure = viz.plot_trials(epochs, epochs, "Pz")
+    titles = [ax.get_title() for ax in figure.axes]
+    assert [title for title in titles if "artifact" in title] == ["Trial 0 (artifact)"]
+
+
 def test_a_map_is_mne_s_map_of_the_block_s_good_trials(known, everywhere):
     epochs, _ = known
     everywhere.loc[everywhere.epoch == 12, ["flag", "amplitude"]] = "artifact", 1.0
