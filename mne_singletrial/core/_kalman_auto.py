@@ -6,7 +6,7 @@ import numpy as np
 
 from mne_singletrial.core._kalman import Walks
 from mne_singletrial.core._kalman_models import Frame, WalkModel, rebased
-from mne_singletrial.core._kalman_noise import Sources, TrialScales, noise_spectra
+from mne_singletrial.core._kalman_noise import Sources, TrialScales, noise_spectra, redundancy
 from mne_singletrial.core._kalman_priors import (
     Modes,
     hump_dictionary,
@@ -95,13 +95,15 @@ def slow_to_fast(frame: np.ndarray) -> Frame:
 def learn_model(coordinates: np.ndarray, frame: Frame, sfreq: float, step: float) -> LearnedModel:
     """Learn from two or more good trials, in order, a mean ``step`` apart. Overwrites them."""
     n_trials, vectors = len(coordinates), frame.vectors
-    sources = Sources.of(coordinates)
+    copies = redundancy(coordinates)
+    sources = Sources.of(coordinates, copies)
     series = sources.unmix(coordinates)
-    scales = TrialScales.of(series, sources.emphasis)
+    scales = TrialScales.of(series, sources.emphasis, copies)
     weights = scales.weights(series)
     average = np.einsum("ns,nsk->sk", weights[..., 0], series) / n_trials  # weights average 1
     modes = Modes.of(n_trials)
-    noise = np.sqrt(noise_spectra(series, weights, average, modes.vectors[: n_trials // 8]))
+    slow = modes.vectors[: n_trials // 8]
+    noise = np.sqrt(copies * noise_spectra(series, weights, average, slow))
 
     series -= average
     series *= np.sqrt(weights)

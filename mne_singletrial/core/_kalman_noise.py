@@ -1,7 +1,8 @@
 """The noise of ``drift="auto"``: spatial filters, a spectrum for each, and a scale for each trial.
 
 Coordinates are (trial, channel, k), in a frame ordered from slow to fast, where stationary noise is
-nearly uncorrelated. A *source* is the output of one spatial filter.
+nearly uncorrelated, except in a filter's stop band: see `redundancy`. A *source* is the output of
+one spatial filter.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,39 @@ _FLOOR = 1e-10
 # What the priors are worth, in degrees of freedom: that a spectrum is like its neighbours', that a
 # trial is like the rest, and that a source in a trial is like the other sources.
 _SPECTRUM_PRIOR, _TRIAL_PRIOR, _SOURCE_PRIOR = 10, 10, 20
+# The sum of a coordinate's squared correlations with all coordinates is 1.2 to 3 in unfiltered EEG,
+# and 13 to 29 in the stop band of a 1 s epoch. Up to this sum it counts as independent. From 2 to
+# 8, the estimates' error moves by under 1%.
+_ORDINARY_OVERLAP = 4.0
+_MAX_TRIALS = 256  # correlations have settled by then
+
+
+def redundancy(coordinates: np.ndarray) -> np.ndarray:
+    """Give the factors (k,), 1 or more, that raise the noise variance in a filter's stop band.
+
+    All that a stop band holds is leakage from the epoch's two ends, so its many coordinates repeat
+    the same few numbers. Taken as independent, their chance trends over trials would pass for
+    overwhelming evidence of drift. With ``m`` times the variance, ``m`` copies count as one.
+    """
+    coordinates = coordinates[:: -(-len(coordinates) // _MAX_TRIALS)]
+    n_trials, _, size = coordinates.shape
+    if n_trials < 3 or size <= _ORDINARY_OVERLAP:
+        return np.ones(size)
+    average = coordinates.mean(axis=0)
+    scale = _channel_scales(_mean_square(coordinates, average), average)
+    covariance = _FLOOR * np.eye(size)
+    for part in blocks(n_trials, coordinates[0].nbytes, 2**20):
+        noise = _levelled((coordinates[part] - average) / scale).reshape(-1, size)
+        covariance += noise.T @ noise / (n_trials * len(scale))
+    power = covariance.diagonal()
+    overlap = (covariance**2 / np.outer(power, power)).sum(axis=1)
+    # By chance a squared correlation is 1 / (n - 1), at most: channels may be copies of each other.
+    chance = 1 / (n_trials - 1)
+    copies = np.maximum(1 + (overlap - size * chance) / (1 - chance) - _ORDINARY_OVERLAP, 1)
+    # Strong coordinates are correlated too where a large response varies. They are no stop band,
+    # so none is raised above the pass band's mean power, which leaves out electrodes' offsets.
+    pass_band = np.average(power[1:], weights=1 / copies[1:])
+    return np.clip(pass_band / power, 1, copies)
 
 
 @dataclass(frozen=True)
@@ -27,14 +61,13 @@ class Sources:
     emphasis: np.ndarray  # (k,), mean 1: where the average stands out of the noise
 
     @classmethod
-    def of(cls, coordinates: np.ndarray) -> "Sources":
-        """Learn them from the trials of one group."""
+    def of(cls, coordinates: np.ndarray, copies: np.ndarray) -> "Sources":
+        """Learn them from the trials of one group, whose `redundancy` is ``copies``."""
         n_trials, n_channels, _ = coordinates.shape
         average = coordinates.mean(axis=0)
         power = _mean_square(coordinates, average)
-        scale = np.sqrt(power.mean(axis=1) + _FLOOR * (average**2).mean(axis=1))[:, None]
-        scale[scale == 0] = 1
-        spectrum = _steadied((power / scale**2).mean(axis=0), n_trials - 1) + _FLOOR
+        scale = _channel_scales(power, average)
+        spectrum = copies * _steadied((power / scale**2).mean(axis=0), n_trials - 1) + _FLOOR
         emphasis = _emphasis(n_trials * ((average / scale) ** 2).mean(axis=0) / spectrum)
         colour = np.sqrt(emphasis / spectrum) / scale
 
@@ -42,8 +75,7 @@ class Sources:
         # would leave more noise in them than elsewhere, and it would pass for drift.
         covariance = np.zeros((n_channels, n_channels))
         for part in blocks(n_trials, coordinates[0].nbytes, 2**20):
-            noise = (coordinates[part] - average) * colour
-            noise /= np.sqrt(0.1 + (noise**2).mean(axis=(1, 2), keepdims=True))
+            noise = _levelled((coordinates[part] - average) * colour)
             flat = noise.transpose(1, 0, 2).reshape(n_channels, -1)
             covariance += flat @ flat.T / (n_trials * len(emphasis))
 
@@ -80,11 +112,11 @@ class TrialScales:
     unit: np.ndarray | float = 1.0  # (source,), the mean weight at fit
 
     @classmethod
-    def of(cls, sources: np.ndarray, emphasis: np.ndarray) -> "TrialScales":
+    def of(cls, sources: np.ndarray, emphasis: np.ndarray, copies: np.ndarray) -> "TrialScales":
         """Learn what an ordinary trial looks like."""
         centre = sources.mean(axis=0)
         power = _mean_square(sources, centre)
-        precision = emphasis / len(emphasis) / _spectra(power, centre, len(sources) - 1)
+        precision = emphasis / len(emphasis) / (copies * _spectra(power, centre, len(sources) - 1))
         size = _effective_size(emphasis)
         unit = cls(centre, precision, size).weights(sources).mean(axis=0)[:, 0]
         return cls(centre, precision, size, unit)
@@ -155,6 +187,18 @@ def _span(covariance: np.ndarray, average: np.ndarray) -> np.ndarray:
 
 def _effective_size(emphasis: np.ndarray) -> float:
     return float(len(emphasis) / np.mean(emphasis**2))
+
+
+def _channel_scales(power: np.ndarray, average: np.ndarray) -> np.ndarray:
+    """Give the size (channel, 1) of each channel's noise, and 1 for a flat channel."""
+    scale = np.sqrt(power.mean(axis=1) + _FLOOR * (average**2).mean(axis=1))[:, None]
+    return np.where(scale > 0, scale, 1)
+
+
+def _levelled(noise: np.ndarray) -> np.ndarray:
+    """Bring trials with a mean square near 1 to one size, in place, so that none dominates."""
+    noise /= np.sqrt(0.1 + (noise**2).mean(axis=(1, 2), keepdims=True))
+    return noise
 
 
 def _mean_square(coordinates: np.ndarray, centre: np.ndarray) -> np.ndarray:
