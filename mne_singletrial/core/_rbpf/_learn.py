@@ -1,6 +1,6 @@
 """Learn a pair's settings from its trials. Nothing here is random."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from mne_singletrial.core._rbpf._dynamics import estimate_dynamics
 from mne_singletrial.core._rbpf._model import LocalFit, Model
 from mne_singletrial.core._rbpf._noise import estimate_spectrum, white_spectrum, whitening_matrix
 from mne_singletrial.core._rbpf._settings import Prior, update
+from mne_singletrial.core._stop_band import count_usable_cosines
 
 _WARM_UP, _ITERATIONS = 4, 16
 _LATENCY_SCALE = 0.035  # s
@@ -21,7 +22,7 @@ _AMPLITUDE_SCALE = np.array([0.35, 0.12])  # of the amplitudes' norm, for gain a
 class PairFit:
     """What was learned about one pair of channels in one group of trials."""
 
-    span: Span
+    span: Span  # without the cosines of a stop band
     unit: float  # of the model's amplitudes, in the data's units
     model: Model | None  # of the bumps that are there
     amplitude_bound: np.ndarray  # (2 kinds, 2 channels), for the bumps that are not
@@ -68,13 +69,16 @@ def learn_pair(
     n_trials = len(coefficients)
     unit = _peak(span, coefficients)
     coefficients = normalize(coefficients, unit)
-    average = coefficients.mean(axis=0)
     if noise is None:
-        spectrum = estimate_spectrum(coefficients - average, n_trials - 1)
+        # A stop band is missing data. Taken as measured, it would say that no bump is narrow.
+        n_usable = count_usable_cosines(coefficients)
+        span = replace(span, cosines=span.cosines[:, :n_usable])
+        coefficients = coefficients[..., :n_usable]
+        spectrum = estimate_spectrum(coefficients - coefficients.mean(axis=0), n_trials - 1)
     else:
         spectrum = white_spectrum(span, noise / unit**2)
     prior = Prior(span, delay)
-    model, both = choose_bumps(span, average, spectrum, n_trials, prior)
+    model, both = choose_bumps(span, coefficients.mean(axis=0), spectrum, n_trials, prior)
     if model is not None:
         _learn_variation(model, prior, coefficients, positions, learn_noise=noise is None)
     error = np.sqrt(both.uncertainty.diagonal()[:10]).reshape(2, 5)

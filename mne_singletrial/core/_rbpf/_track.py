@@ -103,6 +103,7 @@ def track_pair(
     if fit.model is not None:
         if steps.amplitude is not None:
             steps = steps._replace(amplitude=steps.amplitude / fit.unit)
+        coefficients = coefficients[..., : fit.span.cosines.shape[1]]
         scaled = np.where(usable[:, None, None], normalize(coefficients, fit.unit), 0.0)
         value, variance, lost = _filter(
             fit.model, scaled, usable, steps, n_particles, rng, progress
