@@ -13,6 +13,7 @@ from scipy.special import log_softmax, softmax
 from mne_singletrial.core._bases import cosine_basis
 from mne_singletrial.core._detect_scores import typical_size
 from mne_singletrial.core._memory import require_memory
+from mne_singletrial.core._stop_band import count_usable_cosines
 
 _MAX_FEATURES = 2048  # spatial components times samples; the cost grows with its cube
 _CLIP = 1.75  # largest root mean square over components of a whitened sample
@@ -23,6 +24,10 @@ _LOG_PRIOR = log_softmax(-0.5 * _SHIFTS**2)
 _SMOOTHNESS = (0.02, 0.05, 0.12, 0.3)  # candidate correlation times of the response, s
 _PEAKS = (0.3, 0.5)  # candidate centres of its envelope, s
 _ENERGIES = np.geomspace(2, 100, 20)  # candidate squared sizes, in noise variances
+# The band used ends this many times as high as a filter's stop band begins, since the transition
+# band still tells the classes apart. From 1.25 to 2, the area under the ROC curve moves by at most
+# 0.013; at 1 it falls by up to 0.02.
+_BAND_MARGIN = 1.5
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,9 @@ def fit_likelihood_ratio(
         "P300Detector",
         "Crop the epochs or lower fmax.",
     )
+    # The noise model would take the leakage in a stop band for precise measurements.
+    n_usable = 1 + count_usable_cosines(data @ cosine_basis(n_times, n_samples)[:, 1:])
+    n_samples = min(n_samples, round(_BAND_MARGIN * n_usable))
     step = n_times / n_samples / sfreq
     coarse_times = times[0] - 0.5 / sfreq + step * (np.arange(n_samples) + 0.5)
     resample = cosine_basis(n_times, n_samples) @ cosine_basis(n_samples, n_samples).T

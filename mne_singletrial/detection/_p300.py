@@ -23,7 +23,8 @@ class P300Detector(Detector):
     Parameters
     ----------
     fmax : float
-        The highest frequency used, in Hz.
+        The highest frequency used, in Hz. Less is used if the trials show a low-pass filter
+        well below it.
     prior : float | None
         The share of targets expected in use. ``None`` takes their share in training; 0.5 makes
         ``predict`` weigh both classes alike. It does not change the ranking of trials.
