@@ -9,6 +9,9 @@ Each gives a DataFrame with a row for each test, and the columns ``component``, 
 seconds or SI units), the partial correlation ``r``, the two-sided ``p``, and ``flag``. A test that
 cannot be made has NaN, and its ``flag`` says why: ``few`` trials, a ``constant`` measure or
 predictor, or the latency of an ``absent`` component.
+
+The rows for amplitude and latency come first, and all those for mean amplitude after them. Mean
+amplitude needs no peak, so trials flagged ``absent`` count for it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,6 +28,7 @@ from mne_singletrial.tracking._table import check_table, has_flag
 __all__ = ["compare", "correlate", "trend"]
 
 _FEWEST_TRIALS = 6
+_FEWEST_TO_COMPARE = 3  # in each condition
 
 
 def trend(
@@ -35,14 +39,15 @@ def trend(
     level: float = 0.95,
     unsmoothed: bool = False,
 ) -> pd.DataFrame:
-    """Test whether amplitude or latency changes over trials, as in habituation.
+    """Test whether a measure changes over trials, as in habituation.
 
     Parameters
     ----------
     table : pandas.DataFrame
         One recording's table from :meth:`mne_singletrial.ComponentTracker.track`.
     measure : str | None
-        ``"amplitude"`` or ``"latency"``. By default both.
+        ``"amplitude"``, ``"latency"`` or ``"mean_amplitude"``; by default all three, or the first
+        two if the table has no mean amplitude. ``"mean_amplitude_measured"`` tests the plain one.
     null : {"no change", "no trend"}
         ``"no change"``: early and late trials are alike. Rejecting it shows that the response
         changed in this recording. ``"no trend"``: the response may wander, but has no direction.
@@ -52,7 +57,7 @@ def trend(
     unsmoothed : bool
         Vouch that each row of a table without ``_unpooled`` columns comes from its own trial
         alone, as when :class:`~mne_singletrial.PeakTracker` measured raw epochs. ``measure`` may
-        then be any column, such as ``"mean_amplitude"``.
+        then be any column, such as ``"area"``.
 
     Returns
     -------
@@ -87,7 +92,7 @@ def compare(
     level: float = 0.95,
     unsmoothed: bool = False,
 ) -> pd.DataFrame:
-    """Test whether amplitude or latency differs between two conditions.
+    """Test whether a measure differs between two conditions.
 
     Slow drift is allowed for. Conditions that were run in a few long blocks are hard to tell from
     drift, and get a wide interval.
@@ -100,13 +105,14 @@ def compare(
         The two conditions. It may be left out if the table has just two, which are then taken in
         alphabetical order.
     measure : str | None
-        ``"amplitude"`` or ``"latency"``. By default both.
+        ``"amplitude"``, ``"latency"`` or ``"mean_amplitude"``; by default all three, or the first
+        two if the table has no mean amplitude. ``"mean_amplitude_measured"`` tests the plain one.
     level : float
         The coverage of the interval.
     unsmoothed : bool
         Vouch that each row of a table without ``_unpooled`` columns comes from its own trial
         alone, as when :class:`~mne_singletrial.PeakTracker` measured raw epochs. ``measure`` may
-        then be any column, such as ``"mean_amplitude"``.
+        then be any column, such as ``"area"``.
 
     Returns
     -------
@@ -150,7 +156,7 @@ def correlate(
     level: float = 0.95,
     unsmoothed: bool = False,
 ) -> pd.DataFrame:
-    """Test whether amplitude or latency goes with a variable such as reaction time.
+    """Test whether a measure goes with a variable such as reaction time.
 
     Two series that each drift correlate by chance, so slow change is removed from both: the test
     is of a link from trial to trial. Do not test a component's latency against the column that it
@@ -166,13 +172,14 @@ def correlate(
     epochs : mne.Epochs | None
         The epochs that were tracked.
     measure : str | None
-        ``"amplitude"`` or ``"latency"``. By default both.
+        ``"amplitude"``, ``"latency"`` or ``"mean_amplitude"``; by default all three, or the first
+        two if the table has no mean amplitude. ``"mean_amplitude_measured"`` tests the plain one.
     level : float
         The coverage of the interval.
     unsmoothed : bool
         Vouch that each row of a table without ``_unpooled`` columns comes from its own trial
         alone, as when :class:`~mne_singletrial.PeakTracker` measured raw epochs. ``measure`` may
-        then be any column, such as ``"mean_amplitude"``.
+        then be any column, such as ``"area"``.
 
     Returns
     -------
@@ -222,20 +229,30 @@ def _series(
             "The table must have one row for each epoch, component and channel. Test one recording "
             "at a time, or fit a mixed model to the _unpooled columns of all."
         )
-    columns = []
-    for name in ("amplitude", "latency") if measure is None else (measure,):
-        own = name.removesuffix("_unpooled") + "_unpooled"
-        if own not in table and not unsmoothed:
-            raise ValueError(
-                f"The table has no column {own}. Smoothed or shrunk estimates are not "
-                "independent, and tests on them find effects in noise. Use the table of "
-                "ComponentTracker, or pass unsmoothed=True if these are measures of raw trials."
-            )
-        columns.append(own if own in table else name)
-    check_table(table, columns)
-    for _, rows in table.groupby(["component", "channel", "condition"], sort=False):
-        for column in columns:
-            yield rows.sort_values("epoch"), column
+    passes = [["amplitude", "latency"] if measure is None else [measure]]
+    has_mean = "mean_amplitude_unpooled" in table or (unsmoothed and "mean_amplitude" in table)
+    if measure is None and has_mean:
+        # A pass of its own, since programs find the rows of the other two by their position.
+        passes.append(["mean_amplitude"])
+    groups = table.groupby(["component", "channel", "condition"], sort=False)
+    for names in passes:
+        columns = [_column(table, name, unsmoothed) for name in names]
+        check_table(table, columns)
+        for _, rows in groups:
+            for column in columns:
+                yield rows.sort_values("epoch"), column
+
+
+def _column(table: pd.DataFrame, measure: str, unsmoothed: bool) -> str:
+    """Name the column in which each trial's value of a measure is its own."""
+    own = measure if measure.endswith(("_unpooled", "_measured")) else f"{measure}_unpooled"
+    if own not in table and not unsmoothed:
+        raise ValueError(
+            f"The table has no column {own}. Smoothed or shrunk estimates are not "
+            "independent, and tests on them find effects in noise. Use the table of "
+            "ComponentTracker, or pass unsmoothed=True if these are measures of raw trials."
+        )
+    return own if own in table else measure
 
 
 def _test(
@@ -251,6 +268,8 @@ def _test(
     values, x = rows[column].to_numpy(float), predictor.to_numpy(float)
     errors = rows[column + "_se"].to_numpy(float) if column + "_se" in rows else np.zeros(len(x))
     usable = np.isfinite(values + x + errors) & ~has_flag(rows, "artifact")
+    # A group too small to model may add to a test, but cannot carry one.
+    modelled = x[usable & ~has_flag(rows, "few")]
     values, x, errors, positions = (
         a[usable] for a in (values, x, errors, rows["epoch"].to_numpy())
     )
@@ -258,8 +277,8 @@ def _test(
     slope, flag = Slope(*[np.nan] * 5), ""
     if "latency" in column and has_flag(rows, "absent").any():
         flag = "absent"
-    elif len(x) < _FEWEST_TRIALS or (
-        predictor.dtype == bool and min(x.sum(), len(x) - x.sum()) < 3
+    elif len(modelled) < _FEWEST_TRIALS or (
+        predictor.dtype == bool and min(modelled.sum(), (1 - modelled).sum()) < _FEWEST_TO_COMPARE
     ):
         flag = "few"
     elif np.ptp(values) == 0 or np.ptp(x) == 0:

@@ -111,3 +111,57 @@ def test_a_test_that_cannot_be_made_says_why():
         st.stats.compare(absent, ("target", "standard"))
     with pytest.raises(ValueError, match="pass epochs"):
         st.stats.correlate(absent, "rt")
+
+
+def three_measures(n_trials=40, **columns):
+    rng = np.random.default_rng(3)
+    amplitude, latency, mean, measured = rng.standard_normal((4, n_trials))
+    return as_table(
+        amplitude,
+        np.resize(["a", "b"], n_trials),
+        latency_unpooled=latency,
+        mean_amplitude=np.linspace(0, 100, n_trials),
+        mean_amplitude_unpooled=mean,
+        mean_amplitude_unpooled_se=1.0,
+        mean_amplitude_measured=measured,
+        rt=rng.standard_normal(n_trials),
+        **columns,
+    )
+
+
+TESTS = {
+    "trend": st.stats.trend,
+    "compare": st.stats.compare,
+    "correlate": lambda table, **options: st.stats.correlate(table, "rt", **options),
+}
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_mean_amplitude_follows_the_rows_that_a_table_without_it_gives(name):
+    table = pd.concat([three_measures(), three_measures(component="N2")])
+    old = TESTS[name](table.drop(columns=table.filter(like="mean_").columns))
+    new = TESTS[name](table)
+    assert old["measure"].tolist() == ["amplitude", "latency"] * (len(old) // 2)
+    pd.testing.assert_frame_equal(new[: len(old)], old)
+    assert new["measure"][len(old) :].tolist() == ["mean_amplitude"] * (len(old) // 2)
+
+
+@pytest.mark.parametrize(
+    ("measure", "column"),
+    [("mean_amplitude", "mean_amplitude_unpooled"), ("mean_amplitude_measured",) * 2],
+)
+def test_mean_amplitude_is_tested_on_each_trials_own_value_with_or_without_a_peak(measure, column):
+    table = three_measures(flag="absent").assign(condition="a")
+    result = st.stats.trend(table, measure).iloc[0]
+    assert (result["measure"], result["flag"], result["n_trials"]) == (measure, "", 40)
+    slope = np.polyfit(np.linspace(0, 1, 40), table[column], 1)[0]
+    assert result["effect"] == pytest.approx(slope)
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_a_condition_too_small_to_model_gets_no_number(name):
+    table = three_measures(flag=np.resize(["few", ""], 40))
+    result = TESTS[name](table)
+    small = result["condition"] != "b"
+    assert result["flag"].tolist() == np.where(small, "few", "").tolist()
+    assert result.loc[small, ["effect", "p"]].isna().all(axis=None)
