@@ -17,7 +17,12 @@ _MOST_LABELS = 12
 def plot_component_model(
     tracker: ComponentTracker, *, axes: Any = None, show: bool = True
 ) -> Figure:
-    """Plot each component's shape, scalp pattern, noise, drift and jitter.
+    """Plot each component's bump, scalp pattern, noise, drift and jitter.
+
+    The bump is the part of the response that the model shifts and scales. It rides on the rest of
+    the average, so it is not the waveform, and its size is not the table's ``amplitude``. Bump and
+    pattern are those of the condition where the component is clearest, scaled to +1 whatever its
+    polarity.
 
     Parameters
     ----------
@@ -32,7 +37,8 @@ def plot_component_model(
     -------
     figure : matplotlib.figure.Figure
         A row for each component. Without sensor positions, the pattern is drawn as bars. Drift is
-        shown as the spread that it adds over all of a condition's trials.
+        shown as the spread that it adds over all of a condition's trials. A condition with too few
+        trials has no bars.
 
     Examples
     --------
@@ -48,6 +54,7 @@ def plot_component_model(
     n_rows = len(tracker.components_)
     figure, panels = grid(axes, n_rows, 5, (13, 2.9 * n_rows))
     table = tracker.dynamics_.join(tracker.reliability_[["n_trials", "absent"]])
+    table["few"] = table["amplitude_jitter"].isna()
     types = np.array(tracker.info_.get_channel_types())
     for j, (component, row) in enumerate(zip(tracker.components_, panels, strict=True)):
         channel = tracker.channels_[j]
@@ -61,8 +68,12 @@ def plot_component_model(
         row[0].plot(1e3 * tracker.times_, tracker.shapes_[j], color=color(0))
         if component.locked_to is None:
             row[0].axvspan(1e3 * component.tmin, 1e3 * component.tmax, color="0.93", zorder=0)
-        title = f"{text(component.name)}: shape" + (" (absent)" if own["absent"].all() else "")
-        row[0].set(title=title, xlabel="Time (ms)", ylabel="Share of the peak")
+        title = f"{text(component.name)}: bump"
+        if (own["absent"] | own["few"]).all():
+            title += " (absent)" if own["absent"].any() else " (too few trials)"
+        elif len(own) > 1:
+            title += ", where clearest"
+        row[0].set(title=title, xlabel="Time (ms)", ylabel="Share of the bump's size")
 
         picks = np.flatnonzero(types == kind)
         _pattern(row[1], tracker.patterns_[j, picks], mne.pick_info(tracker.info_, picks), channel)
@@ -96,7 +107,7 @@ def _pattern(ax: Axes, pattern: np.ndarray, info: mne.Info, channel: str) -> Non
         ax.set_xticks(ticks, [text(info["ch_names"][i]) for i in ticks], rotation=90)
         ax.set_ylabel(label)
         tidy(ax)
-    ax.set_title("Pattern")
+    ax.set_title("Bump's pattern")
 
 
 def _can_map(info: mne.Info) -> bool:
@@ -119,11 +130,12 @@ def _change(ax: Axes, rows: pd.DataFrame, measure: str, scale: float, name: str)
         heights = scale * sizes.mask(meaningless)
         ax.bar(places + 0.36 * (i - 0.5), heights, 0.34, color=color(1 + i), label=label)
     labels = [
-        text(condition) + ("\n(absent)" if absent else "")
-        for condition, absent in zip(rows["condition"], rows["absent"], strict=True)
+        text(condition) + ("\n(too few)" if few else "\n(absent)" if absent else "")
+        for condition, absent, few in rows[["condition", "absent", "few"]].to_numpy()
     ]
     ax.set_xticks(places, labels, rotation=90 if len(rows) > 3 else 0)
     ax.margins(y=0.3)
-    ax.set(title=measure.capitalize(), ylabel=f"Standard deviation ({name})")
+    title = "Bump's shift" if measure == "latency" else "Bump's size"
+    ax.set(title=title, ylabel=f"Standard deviation ({name})")
     ax.set(xlim=(-0.6, len(rows) - 0.4), ylim=(0, None))
     ax.legend(frameon=False, fontsize="small", ncols=2, loc="upper center", columnspacing=1)

@@ -21,7 +21,9 @@ _DOUBTS = {
     "edge": ("^", "On the window's edge"),
     "lost": ("s", "Filter restarted"),
     "absent": ("o", "Absent: not told from noise"),
+    "few": ("D", "Too few trials to model"),
 }
+_OF_THE_PEAK = ("edge", "absent")
 
 
 def plot_peaks(
@@ -39,9 +41,11 @@ def plot_peaks(
     """Plot amplitude and latency against trial, with their intervals where the table has them.
 
     Each measure has a row of panels and each channel a column. Tables, components and conditions
-    differ in colour. Flagged values are hollow, an absent component has no latency drawn, and
-    artifacts are crosses on the axis. So that a negligible change looks it, an amplitude's axis
-    includes zero, and a latency's spans at least a tenth of the latency.
+    differ in colour. Flagged values are hollow, and an absent component has no latency drawn. A
+    mean amplitude needs no peak, so it stays solid where that is absent or on the edge. Artifacts
+    are crosses on the axis, and trials too few to have a value are diamonds there. So that a
+    negligible change looks it, an amplitude's axis includes zero, and a latency's spans at least a
+    tenth of the latency.
 
     Parameters
     ----------
@@ -55,7 +59,7 @@ def plot_peaks(
     condition : str | list of str | None
         The conditions; by default all.
     measures : str | list of str
-        The columns to plot.
+        The columns to plot, such as ``"mean_amplitude"`` or ``"latency_unpooled"``.
     info : mne.Info | None
         The channels' description, for their unit. Without it they are taken for EEG.
     negative_up : bool
@@ -101,7 +105,8 @@ def plot_peaks(
         color = _common.color(index)
         marker_size = _common.marker_size(rows["epoch"].nunique() * min(len(channels), 2))
         if varying:
-            hollow = {"mfc": "none"} if has_flag(rows, "absent").all() else {}
+            absent = has_flag(rows, "absent").all() and all(map(_tables.needs_peak, measures))
+            hollow = {"mfc": "none"} if absent or has_flag(rows, "few").all() else {}
             entries[", ".join(map(str, names))] = _key("o", color, **hollow)
         for channel, column in zip(channels, cells.T, strict=True):
             here = rows[rows["channel"] == channel].sort_values("epoch")
@@ -139,7 +144,8 @@ def _draw_series(
     notes: dict[str, Any] = {}
     doubt = np.full(len(rows), "", dtype=object)
     for flag in _DOUBTS:
-        doubt[has_flag(rows, flag)] = flag
+        if flag not in _OF_THE_PEAK or _tables.needs_peak(measure):
+            doubt[has_flag(rows, flag)] = flag
 
     low, high = np.where(np.isnan(value), np.nan, scale * _interval(rows, measure))
     if np.isfinite(low + high).any():
@@ -156,10 +162,16 @@ def _draw_series(
             hollow = trial[chosen], value[chosen], marker
             ax.plot(*hollow, color=color, mfc="none", ms=size, mew=size / 6)
             notes[meaning] = _key(marker, GREY, mfc="none")
-    artifact = trial[has_flag(rows, "artifact")]
-    if len(artifact):
-        crosses, on_axis = (artifact, np.zeros(len(artifact)), "kx"), ax.get_xaxis_transform()
-        ax.plot(*crosses, ms=5, transform=on_axis, clip_on=False, in_layout=False)
+
+    def on_axis(chosen: np.ndarray, marker: str, **style: Any) -> None:
+        style |= {"transform": ax.get_xaxis_transform(), "clip_on": False, "in_layout": False}
+        ax.plot(trial[chosen], np.zeros(chosen.sum()), marker, ms=5, **style)
+
+    artifact = has_flag(rows, "artifact")
+    if (unmodelled := (doubt == "few") & np.isnan(value) & ~artifact).any():
+        on_axis(unmodelled, _DOUBTS["few"][0], color=color, mfc="none")
+    if artifact.any():
+        on_axis(artifact, "x", color="black")
         notes["Artifact"] = _key("x", "black")
     return notes
 

@@ -57,8 +57,9 @@ class Rows:
             color = _COLORS[index % len(_COLORS)]
             draw(f"{name} latency", np.where(edge, np.nan, latency), "o", color)
             draw(f"{name} on the window's edge", np.where(edge, latency, np.nan), "^", color)
-            absent = has_flag(rows, "absent")
-            margin(f"{name} absent", absent, "_", color if index else "0.4", 0.99 - 0.02 * index)
+            shade, place = color if index else "0.4", 0.99 - 0.02 * index
+            margin(f"{name} absent", has_flag(rows, "absent"), "_", shade, place)
+            margin(f"{name}: too few trials", has_flag(rows, "few"), "|", shade, place)
         margin("Artifact", self.artifact, "x", "black", 0.015)
         return entries
 
@@ -112,7 +113,8 @@ def _sort_key(
     name, rows = next(iter(components.items()), ("", pd.DataFrame()))
     is_measure = column != "rt" and (is_time(column) or is_signal(column))
     if column in rows and is_measure:
-        key, label = pd.Series(values(rows, column)), f"Trials, by {name} {column}"
+        key = pd.Series(values(rows, column))
+        label = f"Trials, by {name} {column.replace('_', ' ')}"
     elif column in metadata or column in rows:
         key = metadata[column] if column in metadata else rows[column]
         label = "Trials, by " + ("reaction time" if column == "rt" else column)

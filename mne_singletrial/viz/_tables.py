@@ -132,6 +132,11 @@ def is_signal(measure: str) -> bool:
     return not is_time(measure) and ("amplitude" in measure or "area" in measure)
 
 
+def needs_peak(measure: str) -> bool:
+    """Tell whether a column is in doubt where the peak is: all are but the window's mean."""
+    return not measure.startswith("mean_amplitude")
+
+
 def values(rows: pd.DataFrame, measure: str) -> np.ndarray:
     """Give a column as floats. What is absent has no time, and an artifact has no value at all."""
     void = has_flag(rows, "artifact") | (has_flag(rows, "absent") & is_time(measure))
