@@ -13,6 +13,7 @@ from mne_singletrial._log import listing
 from mne_singletrial.app._settings import METHODS, Settings
 from mne_singletrial.core._surrogate import steady_surrogate
 from mne_singletrial.estimators._trials import ARTIFACT
+from mne_singletrial.tracking._component_tracker import ComponentTracker
 from mne_singletrial.tracking._peaks import PeakTracker
 from mne_singletrial.tracking._table import has_flag
 
@@ -31,6 +32,19 @@ class Analysis:
         """Which trials are free of artefacts."""
         spoiled = self.table["epoch"][has_flag(self.table, "artifact")]
         return ~np.isin(self.measured.selection, spoiled)
+
+    @property
+    def baseline(self) -> slice | None:
+        """The samples from which the tracker measures voltages, even if none were subtracted."""
+        tracked = isinstance(self.model, ComponentTracker)
+        return self.model._model.setting.baseline if tracked else None
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit settled. Only the tracker can say that it did not."""
+        if not isinstance(self.model, ComponentTracker):
+            return True
+        return self.model._model.labelled.converged and self.model._model.blind.converged
 
 
 def make_model(settings: Settings) -> Any:

@@ -240,6 +240,8 @@ def _track(args: argparse.Namespace) -> int:
         overwrite=args.overwrite,
         say=lambda line: print(line, flush=True),
     )
+    for alert in study.alerts:
+        print(f"warning: {alert}", file=sys.stderr)
     if study.failed:
         print(f"error: {study.failure_message()}", file=sys.stderr)
     return 1 if study.failed else 0

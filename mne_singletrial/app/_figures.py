@@ -21,6 +21,8 @@ from mne_singletrial.viz._common import GREY, color, share_y, text, tidy
 from mne_singletrial.viz._image import plot_comparison, plot_erp_image
 from mne_singletrial.viz._tables import members
 
+MEASURES = ["latency", "amplitude", "mean_amplitude"]
+
 
 def view_title(component: str, channel: str, condition: str) -> str:
     """Give a name such as 'P300 at Pz, event 8'."""
@@ -45,19 +47,46 @@ class View:
     def rows(self) -> pd.DataFrame:
         """Its rows of the trial table."""
         table = self.analysis.table
-        keys = (self.component, self.channel, self.condition)
+        keys = [self.component, self.channel, self.condition]
         ours = (table[["component", "channel", "condition"]] == keys).all(axis="columns")
         return table[ours & ~has_flag(table, "artifact")]
 
     @cached_property
     def trends(self) -> pd.DataFrame:
-        """The tests of change over the session that could be made."""
-        return stats.trend(self.rows).query("flag == ''")
+        """The tests of change over the session that could be made, of the measures that hold."""
+        tests = stats.trend(self.rows).query("flag == ''")
+        return tests[tests["measure"].isin(self.measures)]
+
+    @cached_property
+    def measures(self) -> list[str]:
+        """The columns whose values mean something here."""
+        names = ["mean_amplitude"] if self.absent else MEASURES
+        return [name for name in names if name in self.rows and self.rows[name].notna().any()]
+
+    @cached_property
+    def reliability(self) -> pd.DataFrame:
+        """The rows of the model's ``reliability_`` that bear on it; none if there is no such."""
+        model = self.analysis.model
+        if not hasattr(model, "reliability_"):
+            return pd.DataFrame(columns=[*MEASURES, "agrees"])
+        rows = model.reliability_[model.reliability_["component"] == self.component]
+        return rows[rows["condition"] == self.condition] if model.by == "condition" else rows
+
+    @property
+    def agrees(self) -> bool:
+        """False if the method's self-check found that it contradicts the measured average."""
+        return bool(self.reliability["agrees"].all())
+
+    @property
+    def few(self) -> bool:
+        """Whether it has too few trials to be modelled."""
+        return bool(has_flag(self.rows, "few").all())
 
     @property
     def absent(self) -> bool:
-        """Whether the method could not tell it from noise."""
-        return bool(has_flag(self.rows, "absent").all())
+        """Whether the method could not tell its peak from noise."""
+        unfound = has_flag(self.rows, "absent") | has_flag(self.rows, "few")
+        return bool(unfound.all()) and not self.few
 
     @property
     def unit(self) -> tuple[float, str]:
@@ -105,7 +134,7 @@ def plot_averages(shown: list[View], components: list[Component]) -> Figure:
         for component in components:
             if component.locked_to is None and component.name in {v.component for v in here}:
                 ax.axvspan(component.tmin, component.tmax, color="0.5", alpha=0.1, lw=0)
-        _dress(ax, times, channel, here[0].unit[1])
+        dress(ax, times, channel, here[0].unit[1])
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     return figure
 
@@ -163,7 +192,7 @@ def plot_sorted(view: View, control: View, aligned: list[mne.BaseEpochs]) -> Fig
         for ax, epochs in zip(axes[1], aligned, strict=True):
             ax.plot(times, plain, color=GREY, label="Plain average")
             ax.plot(times, view.waves(epochs).mean(axis=0), color=color(0), label="Aligned")
-            _dress(ax, times, "", view.unit[1])
+            dress(ax, times, "", view.unit[1])
         figure.legend(
             handles=axes[1, 0].lines[:2], loc="outside lower center", ncols=2, frameon=False
         )
@@ -190,7 +219,8 @@ def _overlay(epochs: mne.BaseEpochs) -> str | None:
     return "rt" if times is not None and times.between(0, epochs.tmax).any() else None
 
 
-def _dress(ax: plt.Axes, times: NDArray[np.float64], title: str, unit: str) -> None:
+def dress(ax: plt.Axes, times: NDArray[np.float64], title: str, unit: str) -> None:
+    """Give a panel of waveforms its zero lines, limits and labels."""
     ax.axhline(0, color="black", lw=0.6)
     ax.axvline(0, color="black", lw=0.6, ls="--")
     ax.set(xlim=times[[0, -1]], xlabel="Time (s)", ylabel=unit, title=text(title))

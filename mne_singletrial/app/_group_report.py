@@ -10,17 +10,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mne_singletrial._log import listing
-from mne_singletrial.app import _findings, _html
+from mne_singletrial.app import _findings, _html, _summary
 from mne_singletrial.app._figures import view_title
+from mne_singletrial.app._group_findings import describe_group
 from mne_singletrial.app._report import USED, tally_table
 from mne_singletrial.app._settings import Settings
-from mne_singletrial.app._store import Record
+from mne_singletrial.app._store import Record, recorded_alerts
 from mne_singletrial.app._text import count
 from mne_singletrial.tracking._table import has_flag
 from mne_singletrial.viz._common import GREY, color, text, tidy
 
 _BLOCKS = 4
 _MOST_FIGURES = 12
+_TRENDS = {"amplitude": "amplitude", "mean_amplitude": "mean amplitude", "latency_ms": "latency"}
 
 
 def write_group_report(
@@ -32,7 +34,9 @@ def write_group_report(
 ) -> None:
     """Write the report on the recordings that have ``records``, whose rows are in ``table``."""
     summaries = [
-        {"recording": name} | row for name, record in records.items() for row in record["summaries"]
+        {"recording": name} | _summary.completed(row)
+        for name, record in records.items()
+        for row in record["summaries"]
     ]
     fates = pd.DataFrame.from_dict({n: r["fates"] for n, r in records.items()}, orient="index")
     fates = fates.reindex(list(records))
@@ -51,8 +55,9 @@ def write_group_report(
     _html.add_html(
         report,
         "What was found",
+        _html.alert(recorded_alerts(records)),
         _html.paragraphs([overview]),
-        *(_html.statement(_findings.describe_group(rows)) for _, rows in groups),
+        *(_html.statement(describe_group(rows)) for _, rows in groups),
     )
     if failures:
         _html.add_html(report, "Recordings that failed", _html.bullets(failures))
@@ -62,9 +67,7 @@ def write_group_report(
         *(
             _html.paragraphs([view_title(*key)])
             + _html.table(
-                _findings.summary_table(rows.to_dict("records")).drop(
-                    columns=["Component", "Event"]
-                )
+                _summary.summary_table(rows.to_dict("records")).drop(columns=["Component", "Event"])
             )
             for key, rows in groups
         ),
@@ -85,11 +88,11 @@ def write_group_report(
         gallery = f'<div class="subjects">{images}</div>'
         _html.add_html(report, f"ERP images: {title}", gallery, _html.paragraphs([caption]))
 
-    found = table[~has_flag(table, "artifact") & ~has_flag(table, "absent")]
-    for key, rows in list(found.groupby(keys, sort=False))[:_MOST_FIGURES]:
+    measured = _measured(table)
+    for key, rows in list(measured.groupby(keys, sort=False))[:_MOST_FIGURES]:
         caption = (
-            "Means over each quarter of a recording's trials, less the recording's own mean. "
-            "Recordings in which the component is absent are left out."
+            "Means over each quarter of a recording's trials, less the recording's own mean. A "
+            "recording in which the peak is absent counts for the mean amplitude only."
         )
         title = f"Trends: {view_title(*key)}"
         _html.add_figure(report, _plot_trends(rows), title, caption)
@@ -101,23 +104,33 @@ def write_group_report(
     report.save(target, open_browser=False, verbose="error")
 
 
+def _measured(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the values that mean something, and the rows that have any."""
+    values = table.reindex(columns=list(_TRENDS)).astype(float)
+    values.loc[has_flag(table, "absent"), ["amplitude", "latency_ms"]] = np.nan
+    return table.assign(**values)[values.notna().any(axis="columns") & ~has_flag(table, "artifact")]
+
+
 def _plot_trends(rows: pd.DataFrame) -> Figure:
     """Plot each recording's course over the session, and the mean of those courses."""
-    figure, axes = plt.subplots(1, 2, figsize=(8, 3.4), layout="constrained")
+    columns = [column for column in _TRENDS if rows[column].notna().any()]
+    size = (max(5.0, 1.6 + 2.7 * len(columns)), 3.5)
+    figure, axes = plt.subplots(1, len(columns), figsize=size, layout="constrained", squeeze=False)
     trials = rows.groupby("recording")["epoch"]
     block = 1 + trials.cumcount() * _BLOCKS // trials.transform("size")
-    unit = rows["unit"].iloc[0].replace("u", "µ")
-    labels = {"amplitude": f"Change in amplitude ({unit})", "latency_ms": "Change in latency (ms)"}
-    for ax, (column, label) in zip(axes, labels.items(), strict=True):
-        values = rows[column].astype(float)
-        change = values - values.groupby(rows["recording"]).transform("mean")
+    for ax, column in zip(axes[0], columns, strict=True):
+        unit = "ms" if column == "latency_ms" else rows["unit"].iloc[0].replace("u", "µ")
+        change = rows[column] - rows.groupby("recording")[column].transform("mean")
         courses = change.groupby([block, rows["recording"]]).mean().unstack()
+        courses = courses.dropna(axis="columns", how="all")
         each = ax.plot(courses.index, courses.to_numpy(), color=GREY, lw=0.8)
         mean = ax.errorbar(
             courses.index, courses.mean(axis=1), courses.sem(axis=1), color=color(0), marker="o"
         )
-        ax.set(xlabel="Quarter of the session", ylabel=text(label), xticks=np.arange(_BLOCKS) + 1)
+        ax.set(xlabel="Quarter of the session", xticks=np.arange(_BLOCKS) + 1)
+        ax.set_ylabel(text(f"Change in {_TRENDS[column]} ({unit})"))
+        ax.set_title(count(courses.shape[1], "recording"), fontsize="medium")
         tidy(ax)
-    names = ["One recording", f"Mean of {courses.shape[1]}, with its standard error"]
+    names = ["One recording", "Their mean, with its standard error"]
     figure.legend([each[0], mean], names, loc="outside lower center", ncols=2, frameon=False)
     return figure

@@ -19,6 +19,7 @@ _STYLE = """
 .accordion-body p, .accordion-body li { max-width: 60rem; overflow-wrap: anywhere; }
 .accordion-body th, .accordion-body td { padding-right: 1.2rem; font-size: 0.9rem; }
 .accordion-body td { overflow-wrap: break-word; max-width: 40rem; }
+.alert-danger { max-width: 60rem; }
 .figure-caption { max-width: 55rem; margin: 0.5rem auto 0; }
 .subjects { display: grid; grid-template-columns: repeat(auto-fill, minmax(19rem, 1fr)); }
 .subjects img { padding: 0 0.5rem 1rem 0; }
@@ -54,6 +55,13 @@ def bullets(texts: Iterable[str]) -> str:
     """Set texts as a list."""
     items = "".join(f"<li>{escape(text)}</li>" for text in texts)
     return items and f"<ul>{items}</ul>"
+
+
+def alert(texts: list[str]) -> str:
+    """Set texts in a box that nobody can miss; without any, give nothing."""
+    lead = "<strong>Do not use these results as they stand.</strong>"
+    box = f'<div class="alert alert-danger" role="alert">{lead}{bullets(texts)}</div>'
+    return box if texts else ""
 
 
 def statement(sentences: list[str]) -> str:

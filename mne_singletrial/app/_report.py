@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial import viz
-from mne_singletrial.app import _figures, _findings, _html
+from mne_singletrial.app import _figures, _findings, _html, _summary
+from mne_singletrial.app._agreement import plot_agreement
 from mne_singletrial.app._analysis import Analysis, noise_control
 from mne_singletrial.app._cleaning import SATURATED
 from mne_singletrial.app._figures import View
@@ -35,7 +36,7 @@ def build_report(
     """
     views = _figures.views(analysis)
     shown = views[:_MOST_VIEWS]
-    summaries = [_findings.summarise(view) for view in views]
+    summaries, alerts = [_summary.summarise(view) for view in views], _summary.alerts(views)
     fates = _fates(analysis, ledger)
     findings = [[_account(fates)], *(_findings.describe(view, settings) for view in shown)]
     findings += [[sentence] for sentence in _findings.compare_conditions(shown)]
@@ -44,11 +45,12 @@ def build_report(
     _html.add_html(
         report,
         "What was found",
+        _html.alert(alerts),
         *map(_html.statement, findings),
         _html.paragraphs(
             ["Read the notes and warnings below before using these figures."] if notes else []
         ),
-        _html.table(_findings.summary_table(summaries)),
+        _html.table(_summary.summary_table(summaries)),
         _html.paragraphs([_findings.caution(analysis.table, settings)]),
     )
     if notes:
@@ -77,10 +79,11 @@ def build_report(
     used = (fates["fate"] == USED).sum()
     return report, {
         "headline": "; ".join(
-            [f"{used} of {count(len(fates), 'trial')}", *map(_findings.headline, summaries[:2])]
+            [f"{used} of {count(len(fates), 'trial')}", *map(_summary.headline, summaries[:2])]
         ),
         "findings": [sentence for group in findings for sentence in group],
         "notes": notes,
+        "alerts": alerts,
         "summaries": summaries,
         "fates": {fate: int(n) for fate, n in fates["fate"].value_counts().items()},
         "images": {view.title: _figures.thumbnail(view, name) for view in views[:_MOST_THUMBNAILS]},
@@ -132,6 +135,15 @@ def _add_figures(report: mne.Report, shown: list[View], settings: Settings) -> N
         "The plain average of the measured trials, with one standard error on either side. Grey "
         "marks where the peak was sought.",
     )
+    caption = (
+        "The mean of the estimated trials should follow the measured average through the shaded "
+        "window. The dot is the mean of the trials' own peaks. Where their latencies vary it may "
+        "lie beyond the average's peak, which jitter flattens."
+    )
+    if isinstance(model, ComponentTracker) and len(model.components_) > 1:
+        caption += " The curves hold every component; a dot leaves the other components out."
+    figure = plot_agreement(shown, settings.components)
+    _html.add_figure(report, figure, "Estimate and average", caption)
     control = noise_control(analysis, settings)
 
     @lru_cache(maxsize=1)
@@ -141,7 +153,7 @@ def _add_figures(report: mne.Report, shown: list[View], settings: Settings) -> N
         which = [component] if isinstance(model, ComponentTracker) else []
         return [model.align(measured, *which, control=flag) for flag in (False, True)]
 
-    for view in shown:
+    for view in (view for view in shown if not view.few):
         _html.add_figure(
             report,
             _figures.plot_estimates(view),
@@ -155,6 +167,7 @@ def _add_figures(report: mne.Report, shown: list[View], settings: Settings) -> N
             view.channel,
             component=view.component,
             condition=view.condition,
+            measures=sorted(view.measures, key=lambda name: name == "latency") or "amplitude",
             info=measured.info,
             show=False,
         )
@@ -174,5 +187,9 @@ def _add_figures(report: mne.Report, shown: list[View], settings: Settings) -> N
             view.title,
         )
     if isinstance(model, ComponentTracker):
-        caption = "What the tracker learned from this recording."
+        caption = (
+            "What the tracker learned from this recording. The bump is the part of the response "
+            "that it shifts and scales. It rides on the rest of the average, so it is not the "
+            "waveform, and its size is not the amplitude."
+        )
         _html.add_figure(report, viz.plot_component_model(model, show=False), "Model", caption)

@@ -4,7 +4,7 @@ import os
 import textwrap
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from mne_singletrial.app._group_report import write_group_report
 from mne_singletrial.app._job import Job, run_job
 from mne_singletrial.app._paths import list_recordings, source_files, unique_names
 from mne_singletrial.app._settings import Settings
-from mne_singletrial.app._store import STUDY, Store
+from mne_singletrial.app._store import STUDY, Store, recorded_alerts
 from mne_singletrial.app._table import write_csv
 from mne_singletrial.app._text import count
 from mne_singletrial.app._workers import run_jobs
@@ -28,11 +28,15 @@ TABLE, GROUP = "trials.csv", "group.html"
 
 @dataclass(frozen=True)
 class Study:
-    """The table, unless every recording failed; and each failure's file and cause, by name."""
+    """The table, unless every recording failed; and each failure's file and cause, by name.
+
+    ``alerts`` say which results are unfit to report, the reused ones included.
+    """
 
     table: pd.DataFrame | None
     failed: dict[str, str]
     n_recordings: int
+    alerts: list[str] = field(default_factory=list)
 
     def failure_message(self) -> str:
         """List the recordings that failed."""
@@ -111,7 +115,7 @@ def run_study(
             write_group_report(stage / GROUP, table, records, list(failed.values()), settings)
     report = GROUP if len(jobs) > 1 else f"{next(iter(jobs))}.html"
     say(f"Wrote {count(len(table), 'row')} to {out / TABLE}. The report is {out / report}.")
-    return Study(table, failed, len(jobs))
+    return Study(table, failed, len(jobs), recorded_alerts(records))
 
 
 def _protect_inputs(jobs: dict[str, Job], store: Store) -> None:
@@ -139,10 +143,11 @@ def _protect_inputs(jobs: dict[str, Job], store: Store) -> None:
 def _survey(jobs: dict[str, Job], store: Store) -> tuple[list[str], list[str]]:
     """List the recordings whose results can be reused, and what the run would otherwise replace."""
     done, obstacles = [], []
+    tabled = store.read(STUDY).get("recordings", {}) if (store.folder / TABLE).exists() else {}
     for name, job in jobs.items():
         record = store.read(job.key)
         present = any((store.folder / file).exists() for file in job.outputs)
-        change = _change(job, record) if record and present else None
+        change = _change(job, record) if record and (present or name in tabled) else None
         if foreign := store.foreign(job.key, job.outputs):
             obstacles += [f"{file} (edited, or not from this command)" for file in foreign]
         elif change and record["finished"]:
@@ -151,20 +156,22 @@ def _survey(jobs: dict[str, Job], store: Store) -> tuple[list[str], list[str]]:
             done.append(name)
     foreign = store.foreign(STUDY, [TABLE, GROUP] if len(jobs) > 1 else [TABLE])
     obstacles += [f"{file} (edited, or not from this command)" for file in foreign]
-    if (store.folder / TABLE).exists():
-        paths = {str(job.path) for job in jobs.values()}
-        obstacles += [
-            f"the rows of {name} in {TABLE} (name that recording too, to keep them)"
-            for name, path in store.read(STUDY).get("recordings", {}).items()
-            if name not in jobs and path not in paths
-        ]
+    paths = {str(job.path) for job in jobs.values()}
+    obstacles += [
+        f"the rows of {name} in {TABLE} (name that recording too, to keep them)"
+        for name, path in tabled.items()
+        if name not in jobs and path not in paths
+    ]
     return done, obstacles
 
 
 def _change(job: Job, record: dict[str, Any]) -> str | None:
     """Say how a job differs from the one that made a record, if it does."""
-    if other := [key for key, value in job.recipe().items() if record["recipe"].get(key) != value]:
-        return f"the {' and '.join(other)} changed"
+    old, new = record["recipe"], job.recipe()
+    if other := [key for key, value in new.items() if old.get(key) != value]:
+        # The version comes last in a recipe.
+        versions = f" from {old.get('version')} to {new['version']}" if "version" in other else ""
+        return f"the {' and '.join(other)} changed{versions}"
     try:
         return None if job.digests() == record["digests"] else "the recording changed"
     except Exception:  # missing or damaged in any way

@@ -28,6 +28,11 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def recorded_alerts(records: dict[str, Record]) -> list[str]:
+    """List what makes any recording's results unfit to report. Records of 0.1 do not say."""
+    return [f"{name}: {text}" for name, r in records.items() for text in r.get("alerts", [])]
+
+
 class Store:
     """The results in one folder."""
 

@@ -92,7 +92,8 @@ def track_study(
     table : pandas.DataFrame
         The content of ``trials.csv``, so latencies are in milliseconds and amplitudes in the unit
         that the column ``unit`` names. Recordings that failed are named in a warning, and
-        ``table.attrs["failed"]`` gives the cause for each. If all fail, that is an error.
+        ``table.attrs["failed"]`` gives the cause for each. If all fail, that is an error. There
+        is also a warning where estimates contradict the average, or a fit did not converge.
 
     Examples
     --------
@@ -135,6 +136,8 @@ def track_study(
         )
         if study.table is None:
             raise ValueError(study.failure_message())
+        for alert in study.alerts:
+            warn(alert)
         if study.failed:
             warn(study.failure_message())
     study.table.attrs["failed"] = study.failed

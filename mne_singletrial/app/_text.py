@@ -1,4 +1,4 @@
-"""Decoding the text files that labs have, and wording counts for messages."""
+"""Decoding the text files that labs have, and wording numbers for messages."""
 
 import codecs
 
@@ -28,6 +28,12 @@ def decode(content: bytes, code_page: str = "cp1252") -> tuple[str, bool]:
             text = content.removeprefix(codecs.BOM_UTF8).decode(code_page, errors="replace")
         assumed = True
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"), assumed
+
+
+def p_value(value: float) -> str:
+    """Say 'p = 0.032' or 'p < 0.001', so that no line breaks within it."""
+    words = "p < 0.001" if value < 0.001 else f"p = {value:.{3 if value < 0.1 else 2}f}"
+    return words.replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def count(number: int, noun: str) -> str:

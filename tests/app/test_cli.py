@@ -69,6 +69,9 @@ def test_the_table_is_the_librarys_in_milliseconds_and_microvolts(lab, vhdr, tra
             (f"amplitude{name}", f"amplitude{name}", 1e6),
         ):
             np.testing.assert_allclose(table[ours], scale * expected[theirs], rtol=1e-4, atol=1e-4)
+    for end in ("", "_lo", "_hi", "_unpooled", "_unpooled_se", "_measured"):
+        name = f"mean_amplitude{end}"
+        np.testing.assert_allclose(table[name], 1e6 * expected[name], rtol=1e-4, atol=1e-4)
     assert set(table["unit"]) == {"uV"}
     np.testing.assert_allclose(table["onset"], np.repeat(lab.targets / 100, 2))
     np.testing.assert_allclose(table["rt"], np.repeat(lab.truth["rt"].dropna(), 2))

@@ -60,7 +60,8 @@ def test_the_report_gives_the_result_its_reliability_and_a_noise_control(study):
     latency, amplitude = rows["latency_ms"].mean(), rows["amplitude"].mean()
     assert f"peaks on average at {latency:.0f} ms, with {amplitude:.1f} µV" in text
     assert re.search(r"latency is known to about ±\d+ ms .* reliability is \w+ \(0\.\d\d\)", text)
-    assert "amplitude falls" in text
+    assert "From first trial to last, amplitude falls" in text
+    assert "Estimate and average" in text
     assert "Sorted, with a noise control" in text
 
 
@@ -83,7 +84,7 @@ def test_the_group_report_has_images_trends_reliability_and_rejections(study):
     text = words(study[0] / "group.html")
     for part in ("ERP images", "Trends", "Reliability of latency", "Trials kept and rejected"):
         assert part in text
-    assert "It cannot be told from noise in nothing" in text
+    assert "Its peak cannot be told from noise in nothing" in text
 
 
 def test_the_control_has_the_same_average_and_noise_but_none_of_the_jitter():
@@ -125,7 +126,7 @@ PROBE = """<script>addEventListener("load", () => {
 });</script></head>"""
 
 
-@pytest.mark.parametrize(("page", "n_figures"), [(f"{NAME}.html", 5), ("group.html", 3)])
+@pytest.mark.parametrize(("page", "n_figures"), [(f"{NAME}.html", 6), ("group.html", 3)])
 def test_a_browser_shows_the_figures_and_names_with_no_network(study, tmp_path, page, n_figures):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if browser is None:
