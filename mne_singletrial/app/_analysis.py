@@ -44,7 +44,7 @@ class Analysis:
         """Whether the fit settled. Only the tracker can say that it did not."""
         if not isinstance(self.model, ComponentTracker):
             return True
-        return self.model._model.labelled.converged and self.model._model.blind.converged
+        return self.model.converged_
 
 
 def make_model(settings: Settings) -> Any:

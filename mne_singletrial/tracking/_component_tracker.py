@@ -1,35 +1,42 @@
 """Each trial's latency and amplitude, with intervals."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import mne
 import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import Verbose, listing, progress
-from mne_singletrial.core._memory import blocks
 from mne_singletrial.core._shift import shift
-from mne_singletrial.core._tracker._course import Course
-from mne_singletrial.core._tracker._fit import fit_model
-from mne_singletrial.core._tracker._track import estimates, follow, on_edge, waveforms
+from mne_singletrial.core._tracker._learn import learn
+from mne_singletrial.core._tracker._priors import Priors
+from mne_singletrial.core._tracker._track import Tracking
+from mne_singletrial.core._tracker._waveforms import Departures, average, locked_parts
 from mne_singletrial.estimators._base import EpochsEstimator
 from mne_singletrial.estimators._output import write_epochs
 from mne_singletrial.estimators._trials import Trials
 from mne_singletrial.tracking._component import Component, as_components
 from mne_singletrial.tracking._table import Measures, build_table
-from mne_singletrial.tracking._tracker_inputs import MIN_TRIALS, read_locks, read_searches
-from mne_singletrial.tracking._tracker_summary import summarize
+from mne_singletrial.tracking._tracker_inputs import (
+    check_counts,
+    read_baseline,
+    read_sample,
+    read_searches,
+)
+from mne_singletrial.tracking._tracker_summary import fitted_source, summarize
 
 
 class ComponentTracker(EpochsEstimator):
     """Track the latency and amplitude of ERP components from trial to trial.
 
-    A trial is a stimulus-locked part, plus each component's scalp pattern times its shifted and
-    scaled shape, plus noise. Latency and amplitude each drift slowly and jitter. Everything is
-    learned from the data, without random numbers that could change the result. Conditions share
-    the shape, the pattern and the noise, but not their latencies or amplitudes.
+    A condition's response is a bump for each component, on whatever else its average holds. In a
+    trial the bump is shifted and scaled, as much of the rest moves with it as the data show, and
+    each part may be a little larger or smaller. Shift and size drift slowly and jitter. Latency
+    and amplitude are those of the whole response's peak. Everything is learned from the data,
+    without random numbers that could change the result. Conditions share only the noise.
 
     Parameters
     ----------
@@ -50,22 +57,29 @@ class ComponentTracker(EpochsEstimator):
     ----------
     reliability_ : pandas.DataFrame
         A row for each ``component`` and ``condition`` (the group, by ``by``), with ``n_trials``,
-        ``absent``, and the reliability of ``latency`` and of ``amplitude``: the share of their
-        variance over trials that the estimates resolve, from 0 to 1. It is 0 where ``absent``.
+        ``absent``, and the reliability of ``latency``, ``amplitude`` and ``mean_amplitude``: the
+        share of their variance over trials that the estimates resolve, from 0 to 1. The first two
+        are 0 where ``absent``, and all are NaN with fewer than 3 trials. ``agrees`` is False where
+        the estimates contradict the measured average.
     dynamics_ : pandas.DataFrame
         The same rows, with ``latency_drift``, ``latency_jitter``, ``amplitude_drift`` and
         ``amplitude_jitter``, in seconds and SI units. Drift is the standard deviation of the slow
         level's step from one trial to the next; jitter is that of a trial around the level.
+    n_iter_ : int
+        The iterations that the fit took.
+    converged_ : bool
+        Whether they settled. If not, ``fit`` warns.
     components_ : list of Component
         The components, in the order of the arrays below.
     channels_ : list of str
         Where each one's amplitude is measured.
     shapes_ : ndarray, shape (n_components, n_times)
-        Each one's waveform at its mean latency, with a peak of 1.
+        Each one's bump at its mean latency, with a peak of 1, in the condition where it is
+        clearest.
     patterns_ : ndarray, shape (n_components, n_channels)
-        Each one's size at every channel, for an amplitude of 1 at its own.
+        Each one's size at every channel, for 1 at its own, in the same condition.
     stimulus_locked_ : dict of ndarray, shape (n_channels, n_times)
-        What the components leave of each condition's average.
+        Each condition's response without the bumps.
     noise_ : ndarray, shape (n_components, 2, n_frequencies)
         The noise's amplitude spectral density, in SI units over the square root of hertz: at the
         component's channel, and after its spatial filter.
@@ -93,7 +107,9 @@ class ComponentTracker(EpochsEstimator):
     True
     """
 
-    _min_trials_to_fit = MIN_TRIALS
+    # A condition with too few trials is reported, and the others are measured.
+    _min_trials_to_fit = _min_trials_to_transform = 0
+    _priors: ClassVar[Priors] = Priors()
 
     def __init__(
         self,
@@ -111,7 +127,7 @@ class ComponentTracker(EpochsEstimator):
         self.verbose = verbose
 
     def track(self, epochs: mne.BaseEpochs) -> pd.DataFrame:
-        """Give each trial's latency and amplitude.
+        """Give each trial's latency, amplitude and mean amplitude.
 
         Parameters
         ----------
@@ -121,23 +137,25 @@ class ComponentTracker(EpochsEstimator):
         Returns
         -------
         table : pandas.DataFrame
-            The trial table. ``latency`` and ``amplitude`` are posterior means, with 90% intervals
-            from ``_lo`` to ``_hi``. The amplitude is the component's own, without the
-            stimulus-locked part. The ``_unpooled`` columns rest on the trial alone and are not
-            shrunk, so in weak data a latency there may lie outside the window.
+            The trial table. ``latency``, ``amplitude`` and ``mean_amplitude`` are posterior means,
+            with 90% intervals from ``_lo`` to ``_hi``. The amplitude is the response's voltage at
+            its peak, from the baseline, without the other components. The ``_unpooled`` columns
+            rest on the trial alone, know no label and are not shrunk, so in weak data a latency
+            there may lie outside the window. ``mean_amplitude_measured`` is the plain mean of the
+            measured trial over the window.
         """
         with self._reading(epochs) as trials:
-            measures = []
-            for j, (course, unpooled) in enumerate(zip(*self._follow(trials), strict=True)):
-                known, absent = course.lattice.known, np.zeros(len(trials.good), bool)
+            tracking, measures = self._apply(trials), []
+            for index, unpooled in enumerate(tracking.unpooled()):
+                found = tracking.estimates(index)
+                absent, few = np.zeros((2, len(trials.good)), bool)
                 for label, rows in trials.groups.items():
-                    absent[rows] = self._presence[j][label].absent
-                columns = estimates(course) | unpooled
-                values = {name: np.where(known, x, np.nan) for name, x in columns.items()}
-                flags = {"edge": on_edge(course) & known, "absent": absent, "unlocked": ~known}
-                measures.append(
-                    Measures(self.components_[j].name, self.channels_[j], values, flags)
-                )
+                    source = fitted_source(self._model, index, label)
+                    absent[rows], few[rows] = source is not None and source.peak.absent, not source
+                unlocked = np.isnan(tracking.sample.locks[index])
+                flags = {"edge": found.edge, "absent": absent, "unlocked": unlocked, "few": few}
+                name, channel = self.components_[index].name, self.channels_[index]
+                measures.append(Measures(name, channel, found.columns | unpooled, flags))
             return build_table(trials, measures)
 
     def align(
@@ -162,7 +180,7 @@ class ComponentTracker(EpochsEstimator):
         Returns
         -------
         aligned : mne.Epochs
-            New epochs. An outlier holds the model's prediction. A trial without a lock time, and
+            New epochs. An outlier holds the model's prediction. A trial without a latency, and
             channels that were not picked, are not shifted.
         """
         self._check_fitted()
@@ -172,16 +190,16 @@ class ComponentTracker(EpochsEstimator):
         index = 0 if component is None else names.index(component)
 
         def fill(trials: Trials, out: np.ndarray) -> None:
-            courses, _ = self._follow(trials)
-            self._predict(trials, courses, out, np.flatnonzero(~trials.good))
+            tracking = self._apply(trials)
+            self._predict(tracking, out, ~trials.good)
             if control:
-                self._make_steady(trials, courses, out)
-                courses, _ = self._follow(trials, out)
-            latency, known = estimates(courses[index])["latency"], courses[index].lattice.known
-            delays = np.zeros(len(out))
+                _make_steady(tracking, out)
+                tracking = Tracking(self._model, replace(tracking.sample, data=out))
+            latency, delays = tracking.estimates(index).columns["latency"], np.zeros(len(out))
             for rows in trials.groups.values():
-                if (usable := rows[(known & trials.good)[rows]]).size:
-                    delays[rows] = (latency[usable].mean() - latency[rows]) * known[rows]
+                rows = rows[np.isfinite(latency[rows])]
+                if (usable := rows[trials.good[rows]]).size:
+                    delays[rows] = latency[usable].mean() - latency[rows]
             shift(out, delays * trials.sfreq, out=out)
 
         with self._reading(epochs) as trials:
@@ -189,85 +207,84 @@ class ComponentTracker(EpochsEstimator):
 
     def _fit(self, trials: Trials) -> None:
         self.components_ = as_components(self.components)
+        check_counts(trials, self.by)
         searches, self.channels_ = read_searches(self.components_, trials)
-        self._model, self._presence = fit_model(
-            trials.data,
-            trials.times,
-            trials.good,
-            trials.groups,
+        tracking = learn(
+            read_sample(self.components_, trials),
             searches,
-            read_locks(self.components_, trials),
+            read_baseline(self.components_, trials),
+            self._priors,
             partial(progress, title="Fitting components"),
         )
-        courses, _ = self._follow(trials)
-        self._describe(trials, courses)
+        self._model = model = tracking.model
+        self.n_iter_ = max(model.labelled.n_iter, model.blind.n_iter)
+        self.converged_ = model.labelled.converged and model.blind.converged
+        self.info_, self.frequencies_ = trials.info, model.setting.space.frequencies
+        self.stimulus_locked_ = locked_parts(tracking)
+        described = [_describe(tracking, index) for index in range(len(searches))]
+        self.shapes_, self.patterns_, self.noise_ = map(np.array, zip(*described, strict=True))
         names = [component.name for component in self.components_]
-        self.reliability_, self.dynamics_ = summarize(names, courses, self._presence, trials)
-
-    def _describe(self, trials: Trials, courses: list[Course]) -> None:
-        """Put what was learned in terms of channels, times and SI units."""
-        model, space = self._model, self._model.space
-        self.info_, self.frequencies_ = trials.info, space.frequencies
-        self._patterns = np.array([space.patterns @ source.pattern for source in model.sources])
-        self.patterns_ = self._patterns / [[source.gain] for source in model.sources]
-        shapes, variances = [], []
-        for source, course in zip(model.sources, courses, strict=True):
-            lock = course.lattice.offsets[trials.good & course.lattice.known].mean()
-            shapes.append(source.shape(trials.times - lock - source.latency.mean))
-            at_channel = model.covariance @ source.readout @ source.readout
-            variances.append([at_channel, source.gain**2 * source.filter.variance])
-        self.shapes_ = np.array(shapes)
-        # A cosine coefficient over T seconds has a variance of the one-sided density over 4 T.
-        self.noise_ = np.sqrt(4 * (space.stop - space.start) * np.array(variances))
-
-        waves, self.stimulus_locked_ = _waveforms(courses, trials), {}
-        for label, rows in trials.groups.items():
-            rows = rows[trials.good[rows]]
-            components = self._patterns.T @ waves[rows].mean(axis=0)
-            self.stimulus_locked_[label] = _average(trials.data, rows) - components
+        self.reliability_, self.dynamics_ = summarize(names, tracking)
 
     def _estimate(self, trials: Trials, out: np.ndarray) -> None:
-        self._predict(trials, self._follow(trials)[0], out, np.arange(len(out)))
+        self._predict(self._apply(trials), out, np.ones(len(out), bool))
 
-    def _follow(
-        self, trials: Trials, data: np.ndarray | None = None
-    ) -> tuple[list[Course], list[dict[str, np.ndarray]]]:
-        locks = read_locks(self.components_, trials)
-        data = trials.data if data is None else data
-        return follow(self._model, data, trials.good, trials.groups, locks)
+    def _apply(self, trials: Trials) -> Tracking:
+        return Tracking(self._model, read_sample(self.components_, trials))
 
-    def _predict(
-        self, trials: Trials, courses: list[Course], out: np.ndarray, wanted: np.ndarray
-    ) -> None:
-        """Write the model's response into the ``wanted`` trials of ``out``."""
-        waves = _waveforms(courses, trials)
-        for label, rows in trials.groups.items():
-            for row in np.intersect1d(rows, wanted):
-                out[row] = self._patterns.T @ waves[row] + self.stimulus_locked_[label]
+    def _predict(self, tracking: Tracking, out: np.ndarray, wanted: np.ndarray) -> None:
+        """Write the model's response into the ``wanted`` trials of ``out``.
 
-    def _make_steady(self, trials: Trials, courses: list[Course], out: np.ndarray) -> None:
-        """Turn the good trials in ``out`` into their average plus noise."""
-        rng = np.random.default_rng(0)
+        The good trials of a condition without a model stay as they were measured.
+        """
+        sample = tracking.sample
+        for label, rows in sample.groups.items():
+            if label not in tracking.states:
+                out[rows[~sample.good[rows]]] = self.stimulus_locked_[label]
+            elif wanted[rows].any():
+                departures = Departures(tracking.states[label], sample.times)
+                for number in np.flatnonzero(wanted[rows]):
+                    out[rows[number]] = self.stimulus_locked_[label] + departures[number]
+
+
+def _describe(tracking: Tracking, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give a component's shape, pattern and noise, in terms of channels, times and SI units."""
+    space, noise = tracking.model.setting.space, tracking.model.labelled.noise
+    components = [state.components[index] for state in tracking.states.values()]
+    components = [c for c in components if c.source.shift_dynamics is not None]
+    if not components:
+        components = [tracking.alone(tracking.coefficients, slice(None)).components[index]]
+    best = max(
+        components, key=lambda c: (not c.source.peak.absent, np.sum((c.gain * c.bumps) ** 2))
+    )
+    source, lock = best.source, best.lattice.offsets[best.lattice.known].mean()
+    pattern = source.pattern / best.gain
+    variances = (
+        noise.covariance @ best.readout @ best.readout,
+        1 / (noise.precision @ pattern @ pattern),
+    )
+    return (
+        source.bump(tracking.sample.times - lock - source.population.shift[0]),
+        space.patterns @ pattern,
+        # A cosine coefficient over T seconds has a variance of the one-sided density over 4 T.
+        np.sqrt(4 * (space.stop - space.start) * np.array(variances)),
+    )
+
+
+def _make_steady(tracking: Tracking, out: np.ndarray) -> None:
+    """Turn the good trials in ``out`` into their average plus noise."""
+    rng = np.random.default_rng(0)
+    for label, state in tracking.states.items():
+        if not (numbers := np.flatnonzero(state.good)).size:
+            continue
         # Taking out the posterior mean would take some noise with it, just where it matters.
         # Taking out a draw from the posterior leaves noise of the full size.
-        waves = _waveforms(courses, trials, rng)
-        for rows in trials.groups.values():
-            rows = rows[trials.good[rows]]
-            average, waves[rows] = _average(out, rows), waves[rows] - waves[rows].mean(axis=0)
-            for row, sign in zip(rows, rng.choice([-1, 1], len(rows)), strict=True):
-                out[row] = sign * (out[row] - average - self._patterns.T @ waves[row])
-            average -= _average(out, rows)
-            for row in rows:
-                out[row] += average
-
-
-def _waveforms(
-    courses: list[Course], trials: Trials, rng: np.random.Generator | None = None
-) -> np.ndarray:
-    """Give the components as (trial, component, time)."""
-    return np.stack([waveforms(course, trials.times, rng) for course in courses], axis=1)
-
-
-def _average(data: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    parts = blocks(len(rows), data[0].nbytes)
-    return np.sum([data[rows[part]].sum(axis=0) for part in parts], axis=0) / len(rows)
+        departures = Departures(state, tracking.sample.times, rng)
+        rows = tracking.sample.groups[label][numbers]
+        measured = average(out, rows)
+        locked = measured - departures.mean(numbers)
+        for row, number, sign in zip(rows, numbers, rng.choice([-1, 1], len(rows)), strict=True):
+            out[row] = sign * (out[row] - locked - departures[number])
+        measured -= average(out, rows)
+        for row in rows:
+            out[row] += measured

@@ -23,7 +23,7 @@ _LEADING = (
     "amplitude_unpooled",
     "amplitude_unpooled_se",
 )
-_FLAGS = ("artifact", "edge", "absent", "lost", "unlocked")
+_FLAGS = ("artifact", "edge", "absent", "lost", "unlocked", "few")
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,8 @@ def build_table(trials: Trials, measures: Sequence[Measures]) -> pd.DataFrame:
     code = (~good).astype(int)
     for bit, flag in enumerate(_FLAGS):
         raised = interleave([m.flags.get(flag, False) for m in measures]).astype(bool)
-        # That a component is absent is a fact about the condition, so it holds for outliers too.
-        code |= (raised if flag == "absent" else raised & good) << bit
+        # These two are facts about the condition, so they hold for outliers too.
+        code |= (raised if flag in ("absent", "few") else raised & good) << bit
     spelled = [
         "+".join(f for bit, f in enumerate(_FLAGS) if n >> bit & 1) for n in range(2 ** len(_FLAGS))
     ]

@@ -6,7 +6,8 @@ import numpy as np
 
 from mne_singletrial._log import listing
 from mne_singletrial.core._measures import orient
-from mne_singletrial.core._tracker._model import Search
+from mne_singletrial.core._tracker._model import MIN_TRIALS, Sample
+from mne_singletrial.core._tracker._search import Search
 from mne_singletrial.estimators._trials import Trials
 from mne_singletrial.tracking._component import (
     Component,
@@ -15,8 +16,38 @@ from mne_singletrial.tracking._component import (
     lock_times,
 )
 
-MIN_TRIALS = 3
+_SHORTEST_BASELINE = 3  # samples
 _SIGNS = {"pos": 1, "neg": -1, "abs": 0}
+
+
+def read_sample(components: Sequence[Component], trials: Trials) -> Sample:
+    """Give the trials as arrays."""
+    order, locks = np.argsort(trials.onsets, kind="stable"), read_locks(components, trials)
+    return Sample(trials.data, trials.times, trials.good, order, trials.groups, locks)
+
+
+def read_baseline(components: Sequence[Component], trials: Trials) -> slice | None:
+    """Give the samples from which voltages are measured; None to take them as they are.
+
+    Epochs that name no baseline get the time before the event, unless a window reaches into it.
+    """
+    if trials.baseline is not None:
+        return trials.baseline
+    early = any(c.locked_to is None and c.tmin <= 0 for c in components)
+    count = int(np.sum(trials.times <= 0))
+    return None if early or count < _SHORTEST_BASELINE else slice(0, count)
+
+
+def check_counts(trials: Trials, by: str | None) -> None:
+    """Require one condition with enough trials."""
+    most = max(trials.good[rows].sum() for rows in trials.groups.values())
+    if most < MIN_TRIALS:
+        where = "there are" if len(trials.groups) == 1 else f"no {by} has more than"
+        way_out = "" if len(trials.groups) == 1 else ", or pool with by=None"
+        raise ValueError(
+            f"Too few trials: ComponentTracker needs at least {MIN_TRIALS} without artefacts, and "
+            f"{where} {most}. Give it more trials{way_out}."
+        )
 
 
 def read_locks(components: Sequence[Component], trials: Trials) -> np.ndarray:

@@ -1,90 +1,140 @@
 """What a fitted tracker says of each component and condition, in tables and in warnings."""
 
-from collections.abc import Hashable, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import listing, warn
-from mne_singletrial.core._tracker._course import Course
-from mne_singletrial.core._tracker._presence import Presence
-from mne_singletrial.core._tracker._track import estimates, on_edge, reliabilities
-from mne_singletrial.estimators._trials import Trials
+from mne_singletrial.core._tracker._average import Peak
+from mne_singletrial.core._tracker._check import agrees
+from mne_singletrial.core._tracker._model import MIN_TRIALS, Source
+from mne_singletrial.core._tracker._track import Estimates, Model, Tracking
 
 _MOSTLY_PRIOR = 0.5
 _MANY_ON_EDGE = 0.25
 _TOWERING = 4  # times the median amplitude
+_KEYS = ["component", "condition"]
+_RELIABILITY = ["n_trials", "latency", "amplitude", "absent", "mean_amplitude", "agrees"]
+_DYNAMICS = [f"{x}_{y}" for x in ("latency", "amplitude") for y in ("drift", "jitter")]
 
 
-def summarize(
-    names: Sequence[str],
-    courses: Sequence[Course],
-    presence: Sequence[dict[Hashable, Presence]],
-    trials: Trials,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def fitted_source(model: Model, index: int, label: Hashable) -> Source | None:
+    """Give what was learned of a component in a condition; None if it had too few trials."""
+    response = model.labelled.responses.get(label)
+    if response is None or response.sources[index].shift_dynamics is None:
+        return None
+    return response.sources[index]
+
+
+def summarize(names: Sequence[str], tracking: Tracking) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the tables of reliability and of dynamics, and warn of what cannot be trusted."""
+    sample, model = tracking.sample, tracking.model
     reliability, dynamics = [], []
-    doubts: dict[str, list[str]] = {kind: [] for kind in _DOUBTS}
-    for name, course, verdicts in zip(names, courses, presence, strict=True):
-        edge, unit, found = on_edge(course), abs(course.source.gain), estimates(course)
-        for label, rows in trials.groups.items():
-            rows = rows[(trials.good & course.lattice.known)[rows]]
-            verdict, change = verdicts[label], course.source.changes.get(label)
-            # What a model resolves of a component that may not be there is not reliable.
-            shares = (0.0, 0.0) if verdict.absent else reliabilities(course, rows)
-            reliability.append((name, label, len(rows), *shares, verdict.absent))
-            sizes = [np.nan] * 4
-            if change is not None:
-                sizes = [change.latency.drift, change.latency.jitter]
-                sizes += [unit * change.amplitude.drift, unit * change.amplitude.jitter]
-            dynamics.append((name, label, *sizes))
-
-            subject = name if len(trials.groups) == 1 else f"{name} in {label!r}"
-            if _towers(found, rows):
-                doubts["towering"].append(subject)
-            if verdict.absent:
-                doubts["absent"].append(subject)
+    doubts: dict[str, list[str]] = defaultdict(list)
+    for index, name in enumerate(names):
+        found, usable = tracking.estimates(index), sample.good & np.isfinite(sample.locks[index])
+        for label, rows in sample.groups.items():
+            rows, source = rows[usable[rows]], fitted_source(model, index, label)
+            subject = name if len(sample.groups) == 1 else f"{name} in {label!r}"
+            row = dict(zip(_KEYS, (name, label), strict=True), n_trials=len(rows))
+            if source is None:
+                doubts["few"].append(f"{subject} ({len(rows)})")
+                reliability.append(row | {"absent": False, "agrees": True})
+                dynamics.append(row)
                 continue
-            if verdict.outweighed:
-                doubts["outweighed"].append(subject)
-            if verdict.rival is not None:
-                doubts["rival"].append(f"{subject} (near {1e3 * verdict.rival:.0f} ms)")
-            if edge[rows].mean() > _MANY_ON_EDGE:
-                doubts["edge"].append(subject)
-            doubts["prior"] += [
-                f"the {measure} of {subject} (reliability {share:.2f})"
-                for measure, share in zip(("latency", "amplitude"), shares, strict=True)
-                if share < _MOSTLY_PRIOR
-            ]
-    for kind, subjects in doubts.items():
-        if subjects:
-            warn(_DOUBTS[kind].format(listing(subjects, 8)))
-    keys = ["component", "condition"]
-    changes = [f"{x}_{y}" for x in ("latency", "amplitude") for y in ("drift", "jitter")]
+            shares = _reliabilities(found, rows, source.peak.absent)
+            fits = agrees(tracking, index, label, found)
+            reliability.append(row | shares | {"absent": source.peak.absent, "agrees": fits})
+            gain = abs(model.setting.readouts[index] @ source.pattern)
+            dynamics.append(row | _dynamics(source, gain))
+            if not fits:
+                doubts["contradicts"].append(subject)
+            for kind, text in _doubts(subject, source.peak, found, rows, shares):
+                doubts[kind].append(text)
+    if not (model.labelled.converged and model.blind.converged):
+        doubts["unsettled"] = list(names)
+    for kind, message in _DOUBTS.items():
+        if doubts[kind]:
+            warn(message.format(listing(doubts[kind], 8)))
     return (
-        pd.DataFrame(reliability, columns=[*keys, "n_trials", "latency", "amplitude", "absent"]),
-        pd.DataFrame(dynamics, columns=[*keys, *changes]),
+        pd.DataFrame(reliability, columns=[*_KEYS, *_RELIABILITY]),
+        pd.DataFrame(dynamics, columns=[*_KEYS, *_DYNAMICS]),
     )
+
+
+def _reliabilities(found: Estimates, rows: np.ndarray, absent: bool) -> dict[str, float]:
+    """Give the share of each measure's variance over trials that the estimates resolve."""
+    shares = {}
+    for name, variance in found.variances.items():
+        resolved = found.columns[name][rows].var()
+        shares[name] = float(resolved / (resolved + variance[rows].mean() + 1e-300))
+    # What a model resolves of a peak that may not be there is not reliable.
+    return shares | {"latency": 0.0, "amplitude": 0.0} if absent else shares
+
+
+def _dynamics(source: Source, gain: float) -> dict[str, float]:
+    sizes = {}
+    for name, unit, dynamics in (
+        ("latency", 1.0, source.shift_dynamics),
+        ("amplitude", gain, source.amplitude_dynamics),
+    ):
+        if dynamics is not None:
+            sizes[f"{name}_drift"] = unit * dynamics.drift
+            sizes[f"{name}_jitter"] = unit * dynamics.jitter
+    return sizes
+
+
+def _doubts(
+    subject: str, peak: Peak, found: Estimates, rows: np.ndarray, shares: dict[str, float]
+) -> Iterator[tuple[str, str]]:
+    if _towers(found.columns, rows):
+        yield "towering", subject
+    if found.edge[rows].mean() > _MANY_ON_EDGE and (peak.beyond or not peak.absent):
+        yield "edge", subject
+    if peak.absent:
+        yield "absent", subject
+        return
+    if peak.outweighed:
+        yield "outweighed", subject
+    if peak.rival is not None:
+        yield "rival", f"{subject} (near {1e3 * peak.rival:.0f} ms)"
+    for measure in "latency", "amplitude":
+        if shares[measure] < _MOSTLY_PRIOR:
+            yield "prior", f"the {measure} of {subject} (reliability {shares[measure]:.2f})"
 
 
 def _towers(found: dict[str, np.ndarray], rows: np.ndarray) -> bool:
     """Tell whether some trials are surely far larger than most, which no response is."""
-    if not len(rows):
-        return False
     low, high = found["amplitude_lo"][rows], found["amplitude_hi"][rows]
     least, most = np.maximum(low, -high), np.maximum(-low, high)
     return bool(least.max() > _TOWERING * np.median(most))
 
 
 _DOUBTS = {
+    "few": (
+        f"Too few trials to model {{}}: it takes {MIN_TRIALS} without artefacts. Those rows are "
+        "flagged 'few', and have only the unpooled and measured columns."
+    ),
+    "unsettled": (
+        "The fit of {} did not converge, so its values may still be off. Compare them with the "
+        "average, and look for artefacts or for components whose windows hold the same wave."
+    ),
+    "contradicts": (
+        "The estimates of {} contradict the measured average by more than noise and jitter "
+        "explain. Do not report them. Look for artefacts and for a second wave in the window; "
+        "mean_amplitude_measured rests on no model."
+    ),
     "towering": (
         "Some trials of {} are several times the size of the rest, as blinks in the window are. "
         "The model may have learned those in place of the response. Reject them or remove the "
         "blinks, and fit again."
     ),
     "absent": (
-        "{} cannot be told from noise. Those rows are flagged 'absent', and their latencies mean "
-        "nothing. If a response was expected, check the window, the polarity and the channel."
+        "{} cannot be told from noise: the average has no clear peak in the window. Those rows are "
+        "flagged 'absent'; their latencies mean nothing, but their mean amplitudes hold. If a peak "
+        "was expected, check the window, the polarity and the channel."
     ),
     "outweighed": (
         "The window of {} holds a clearer wave of the opposite polarity, whose flank may be what "

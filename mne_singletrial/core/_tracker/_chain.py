@@ -10,17 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from mne_singletrial.core._bases import cosine_basis
+from mne_singletrial.core._tracker._priors import Priors
 
 # In units of the plausible range of values. A walk is given by its spread over the whole session,
 # jumps by their expected number in it.
 _WALKS = np.array([0, 0.05, 0.1, 0.2, 0.35, 0.6, 0, 0, 0.1])
 _JUMPS = np.array([0, 0, 0, 0, 0, 0, 1, 4, 1.5])
-_DRIFT_PRIOR = np.array([4, 1, 1, 1, 1, 1, 1, 0.5, 0.5])
+_DRIFT_SHARES = np.array([1, 1, 1, 1, 1, 1, 0.5, 0.5]) / 7  # of all but the first, which is steady
 _JUMP_SIZE = 0.2
 _JITTERS = np.array([0, 0.015, 0.027, 0.042, 0.06, 0.08, 0.105, 0.135, 0.17, 0.22, 0.3])
-# Nearly a Rayleigh distribution: no real response is perfectly steady, and a prior that piles up at
-# zero makes the intervals too narrow whenever the data cannot tell.
-_JITTER_PRIOR = np.gradient(_JITTERS) * (_JITTERS + 0.005) * np.exp(-0.5 * (_JITTERS / 0.11) ** 2)
+_SHORTEST_SESSION = 20  # trials; in fewer, a session's worth of drift would pass for jitter
 _NEGLIGIBLE = 2e-3  # of the best hypothesis's weight
 _TINY = 1e-14
 _BLOCK = 2_000_000  # numbers held at once by the smoother
@@ -63,17 +62,19 @@ class Dynamics:
 
     def typical(self) -> "Dynamics":
         """Give one hypothesis that stands for all, at a small part of the cost."""
-        drift = [self.weights.sum(1).argmax()]
-        jitter = np.sqrt([self.weights.sum(0) @ self.jitters**2])
-        return Dynamics(
-            self.steps[drift], self.jump_rates[drift], self.jump_size, jitter, np.ones((1, 1))
-        )
+        drifts, jitters = self.weights.sum(1)[None], self.weights.sum(0)[None]
+        step, jitter = np.sqrt(drifts @ self.steps**2), np.sqrt(jitters @ self.jitters**2)
+        return Dynamics(step, drifts @ self.jump_rates, self.jump_size, jitter, np.ones((1, 1)))
 
 
-def prior_dynamics(extent: float, n_trials: int) -> Dynamics:
+def prior_dynamics(extent: float, n_trials: int, priors: Priors) -> Dynamics:
     """List the hypotheses for values that may range over ``extent``."""
-    weights = np.outer(_DRIFT_PRIOR, _JITTER_PRIOR)
-    n_trials = max(n_trials, 20)
+    # Nearly a Rayleigh distribution: no real response is perfectly steady, and a prior that piles
+    # up at zero makes the intervals too narrow whenever the data cannot tell.
+    density = (_JITTERS + _JITTERS[1] / 3) * np.exp(-0.5 * (_JITTERS / priors.jitter) ** 2)
+    drifts = np.r_[priors.no_drift, (1 - priors.no_drift) * _DRIFT_SHARES]
+    weights = np.outer(drifts, np.gradient(_JITTERS) * density)
+    n_trials = max(n_trials, _SHORTEST_SESSION)
     return Dynamics(
         steps=extent * _WALKS / np.sqrt(n_trials),
         jump_rates=_JUMPS / n_trials,

@@ -1,133 +1,135 @@
-"""What the tracker is asked for, and what it learns."""
+"""What the tracker is given, and what it learns."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from mne_singletrial.core._tracker._infer import Change
-from mne_singletrial.core._tracker._noise import Filter
-from mne_singletrial.core._tracker._shape import N_STEPS, Shape
+from mne_singletrial.core._tracker._average import Peak
+from mne_singletrial.core._tracker._bump import Bump
+from mne_singletrial.core._tracker._chain import Dynamics
+from mne_singletrial.core._tracker._noise import Noise
+from mne_singletrial.core._tracker._priors import Priors
+from mne_singletrial.core._tracker._search import Search
 from mne_singletrial.core._tracker._space import Space
 
-Groups = dict[Hashable, np.ndarray]  # the trials of each condition, in order of time
+MIN_TRIALS = 3  # a mean, a spread around it, and one trial to spare
 
 
 @dataclass(frozen=True)
-class Search:
-    """Where to look for a component.
+class Sample:
+    """Trials to learn from, or to measure.
 
     Attributes
     ----------
-    tmin, tmax : float
-        The window of its peak, from the trial's lock time.
-    sign : int
-        Its polarity; 0 for either.
-    readout : ndarray, shape (n_channels,)
-        The channel weights at which it is measured.
-    follows_stimulus : bool
-        Whether every lock time is 0.
-    n_choices : int
-        From how many readouts this one was chosen by looking at the data.
+    data : ndarray, shape (n_trials, n_channels, n_times)
+        The trials.
+    times : ndarray, shape (n_times,)
+        Their time axis.
+    good : ndarray of bool, shape (n_trials,)
+        False for an outlier, which informs nothing.
+    order : ndarray, shape (n_trials,)
+        The trials in order of time.
+    groups : dict
+        The trials of each condition, in order of time.
+    locks : ndarray, shape (n_components, n_trials)
+        The time from which each window counts; NaN where a trial lacks the component.
     """
 
-    tmin: float
-    tmax: float
-    sign: int
-    readout: np.ndarray
-    follows_stimulus: bool = True
-    n_choices: int = 1
-
-    @property
-    def length(self) -> float:
-        """The window's length, which sets the scale of time."""
-        return self.tmax - self.tmin
-
-    @property
-    def grid(self) -> np.ndarray:
-        """The latencies considered."""
-        return np.linspace(self.tmin, self.tmax, N_STEPS + 1)
+    data: np.ndarray
+    times: np.ndarray
+    good: np.ndarray
+    order: np.ndarray
+    groups: dict[Hashable, np.ndarray]
+    locks: np.ndarray
 
 
 @dataclass(frozen=True)
 class Population:
-    """A Gaussian for one measure over all conditions, and what it does to a trial's estimate.
+    """Gaussians for a component's shift and amplitude over trials: a mean and a variance each."""
 
-    Attributes
-    ----------
-    mean, variance : float
-        The prior that every trial gets when it is judged alone.
-    shrunk_mean : float
-        The mean of the resulting estimates.
-    slope : float
-        How far they move, on average, when the true value moves by 1.
-    """
-
-    mean: float
-    variance: float
-    shrunk_mean: float = 0.0
-    slope: float = 1.0
+    shift: tuple[float, float]
+    amplitude: tuple[float, float]
 
 
 @dataclass
 class Source:
-    """One component. Amplitudes are relative to ``pattern``; ``gain`` gives them their unit.
+    """One component in one condition. Its amplitude is relative to ``pattern``.
 
     Attributes
     ----------
-    search : Search
-        What was asked for.
-    readout, pattern : ndarray, shape (n_directions,)
-        Where it is measured, and how it spreads.
-    shape : Shape
-        Its waveform.
-    filter : Filter
-        The way to its own series, and the noise in that.
-    latency, amplitude : Population
-        Its values over all conditions.
-    changes : dict
-        Each condition's drift and jitter.
-    time_sd, gain_sd : float
-        Errors that all trials share: in the time of the peak, and in ``gain``.
+    peak : Peak
+        What the measured average shows of it.
+    bump : Bump
+        Its own wave.
+    pattern : ndarray, shape (n_directions,)
+        How that spreads.
+    mobility : ndarray, shape (n_mobilities,)
+        The share of trials in which each mobility holds.
+    population : Population
+        Its shift and amplitude over the trials.
+    optimism : ndarray, shape (n_shifts, n_mobilities) | float
+        The log likelihood that a trial owes to its own noise being in the stimulus-locked part.
+    shift_dynamics, amplitude_dynamics : Dynamics | None
+        Drift and jitter; None if too few trials have the component.
+    gain_size : float
+        The standard deviation of the local gain.
+    latency_sd, amplitude_sd : float
+        Errors of the peak that all trials share, in seconds and SI units.
+    latency_bias, amplitude_bias : float
+        How far the doubt about the local gain moves the peak on average; it is taken off.
+    level : float
+        The average's mean over the reference times, from the baseline.
+    mean_offset, mean_sd : float
+        What makes the window mean agree with the average's, and the standard error of that.
     """
 
-    search: Search
-    readout: np.ndarray
+    peak: Peak
+    bump: Bump
     pattern: np.ndarray
-    shape: Shape
-    filter: Filter
-    latency: Population = field(init=False)
-    amplitude: Population = field(init=False)
-    changes: dict[Hashable, Change] = field(default_factory=dict)
-    time_sd: float = 0.0
-    gain_sd: float = 0.0
+    mobility: np.ndarray
+    population: Population
+    optimism: np.ndarray | float = 0.0
+    shift_dynamics: Dynamics | None = None
+    amplitude_dynamics: Dynamics | None = None
+    gain_size: float = 0.0
+    latency_sd: float = 0.0
+    amplitude_sd: float = 0.0
+    latency_bias: float = 0.0
+    amplitude_bias: float = 0.0
+    level: float = 0.0
+    mean_offset: float = 0.0
+    mean_sd: float = 0.0
 
-    @property
-    def gain(self) -> float:
-        """The pattern's value at the readout."""
-        return float(self.readout @ self.pattern)
+
+@dataclass
+class Response:
+    """One condition: its stimulus-locked part (cosine, direction), and its components."""
+
+    locked: np.ndarray
+    sources: list[Source] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class Model:
-    """Everything that is learned.
-
-    Attributes
-    ----------
-    space : Space
-        The reduction of the data.
-    sources : list of Source
-        The components.
-    locked : dict
-        Each condition's stimulus-locked part, (cosine, direction).
-    common_locked : ndarray
-        The same for all conditions together.
-    covariance : ndarray, shape (n_cosines, n_directions, n_directions)
-        The noise.
-    """
+class Setting:
+    """What is fixed before a fit: the reduction, the components, the baseline and the priors."""
 
     space: Space
-    sources: list[Source]
-    locked: dict[Hashable, np.ndarray]
-    common_locked: np.ndarray
-    covariance: np.ndarray
+    searches: list[Search]
+    baseline: slice | None
+    priors: Priors
+
+    @property
+    def readouts(self) -> np.ndarray:
+        """Where each component is measured, (component, direction)."""
+        return np.array([search.readout for search in self.searches]) @ self.space.patterns
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Each condition's response, the noise that they share, and how the iteration ended."""
+
+    responses: dict[Hashable, Response]
+    noise: Noise
+    n_iter: int
+    converged: bool

@@ -7,17 +7,19 @@ import numpy as np
 from mne_singletrial.core._memory import blocks
 
 _MARGIN = 1.5  # window lengths kept on either side of the windows, to learn the noise from
+_BASELINE_REACH = 10  # window lengths by which the span may grow to take in the baseline
 _CYCLES = 8  # the highest frequency kept, in cycles per window length
+# Limits on the cost, which grows with the square of each.
 _MAX_COSINES = 160
 _MAX_DIRECTIONS = 40
 
 
 @dataclass(frozen=True)
 class Space:
-    """A linear map from trials to coefficients.
+    """A linear map from trials to coefficients, and back.
 
     Stationary noise is nearly uncorrelated between cosines. The constant is left out, so that
-    every trial has a free offset and baseline correction changes nothing.
+    every trial has a free offset and baseline correction changes no posterior.
 
     Attributes
     ----------
@@ -31,6 +33,8 @@ class Space:
         Spatial weights.
     patterns : ndarray, shape (n_channels, n_directions)
         What each direction looks like on the channels.
+    reference : ndarray, shape (n_reference,)
+        The times over which a waveform's mean counts as zero: the baseline, if it is in reach.
     """
 
     samples: slice
@@ -39,6 +43,7 @@ class Space:
     cosines: np.ndarray
     directions: np.ndarray
     patterns: np.ndarray
+    reference: np.ndarray
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -46,14 +51,33 @@ class Space:
         return np.arange(1, self.cosines.shape[1] + 1) / (2 * (self.stop - self.start))
 
     def reduce(self, data: np.ndarray) -> np.ndarray:
-        """Map data (trial, channel, time) to coefficients (cosine, trial, direction)."""
+        """Map data (trial, channel, time) to coefficients (trial, cosine, direction)."""
         return _mix(data[..., self.samples] @ self.cosines, self.directions)
 
     def integrate(self, times: np.ndarray, step: float) -> np.ndarray:
         """Give the weights (..., cosine) that reduce a waveform known at ``times``."""
         inside = np.clip(np.minimum(times - self.start, self.stop - times) / step + 0.5, 0, 1)
-        phase = 2 * np.pi * (times[..., None] - self.start) * self.frequencies
-        return np.cos(phase) * (inside * step / (self.stop - self.start))[..., None]
+        return self._cosines(times) * (inside * step / (self.stop - self.start))[..., None]
+
+    def synthesis(self, times: np.ndarray, smoothing: float = 0.0) -> np.ndarray:
+        """Give the weights (..., cosine) that turn coefficients into a waveform at ``times``.
+
+        It is measured from its mean over ``reference``, and holds its end values outside the span.
+        ``smoothing`` is the standard deviation of a Gaussian kernel, in seconds.
+        """
+        transfer = np.exp(-0.5 * (2 * np.pi * self.frequencies * smoothing) ** 2)
+        inside = np.clip(times, self.start, self.stop)
+        return 2 * (transfer * self._cosines(inside) - self._cosines(self.reference).mean(0))
+
+    def quadrature(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give times that resolve every cosine, and the weights (cosine, time) that reduce."""
+        n_times = 2 * self.cosines.shape[1]
+        step = (self.stop - self.start) / n_times
+        times = self.start + step * (np.arange(n_times) + 0.5)
+        return times, self.integrate(times, step).T
+
+    def _cosines(self, times: np.ndarray) -> np.ndarray:
+        return np.cos(2 * np.pi * (times[..., None] - self.start) * self.frequencies)
 
 
 def fit_space(
@@ -63,6 +87,7 @@ def fit_space(
     spans: np.ndarray,
     lengths: np.ndarray,
     readouts: np.ndarray,
+    baseline: slice | None,
 ) -> tuple[Space, np.ndarray]:
     """Choose the reduction.
 
@@ -80,30 +105,38 @@ def fit_space(
         The length of each component's window, which sets the scale of time.
     readouts : ndarray, shape (n_components, n_channels)
         The channel weights at which each component is measured.
+    baseline : slice | None
+        The samples from which voltages are measured.
 
     Returns
     -------
     space : Space
         The reduction.
-    coefficients : ndarray, shape (n_cosines, n_usable, n_directions)
-        The usable trials, reduced.
+    coefficients : ndarray, shape (n_trials, n_cosines, n_directions)
+        The trials, reduced; zero where not usable.
     """
-    step = times[1] - times[0]
-    first = np.searchsorted(times, (spans[:, 0] - _MARGIN * lengths).min() - 1e-6 * step)
-    last = np.searchsorted(times, (spans[:, 1] + _MARGIN * lengths).max() + 1e-6 * step)
+    step, reach = times[1] - times[0], _BASELINE_REACH * lengths.min()
+    early, late = (spans[:, 0] - _MARGIN * lengths).min(), (spans[:, 1] + _MARGIN * lengths).max()
+    reference = times[:0] if baseline is None else times[baseline]
+    reference = reference[(reference > early - reach) & (reference < late + reach)]
+    early, late = reference.min(initial=early), reference.max(initial=late)
+    first, last = np.searchsorted(times, [early - 1e-6 * step, late + 1e-6 * step])
     samples, n_samples = slice(int(first), int(last)), int(last - first)
     wanted = int(2 * _CYCLES * n_samples * step / lengths.min() + 1e-6)
     order = np.arange(1, min(wanted, _MAX_COSINES, n_samples - 1) + 1)
     cosines = np.cos(np.pi * np.outer(np.arange(n_samples) + 0.5, order) / n_samples) / n_samples
 
-    by_channel = (data[..., samples] @ cosines)[usable]
-    directions, patterns = _directions(by_channel, readouts, data[usable, :, first])
+    by_channel = data[..., samples] @ cosines
+    by_channel[~usable] = 0
+    directions, patterns = _directions(by_channel[usable], readouts, data[usable, :, first])
     start, stop = times[first] - step / 2, times[last - 1] + step / 2
-    return Space(samples, start, stop, cosines, directions, patterns), _mix(by_channel, directions)
+    reference = reference if len(reference) else times[samples]
+    space = Space(samples, start, stop, cosines, directions, patterns, reference)
+    return space, _mix(by_channel, directions)
 
 
 def _mix(by_channel: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray((directions.T @ by_channel).transpose(2, 0, 1))
+    return by_channel.transpose(0, 2, 1) @ directions
 
 
 def _directions(

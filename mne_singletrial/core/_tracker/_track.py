@@ -1,200 +1,153 @@
-"""Apply a fitted model to trials, and sum up what it says about each."""
+"""Apply a model to trials, and sum up what it says about each."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
-from mne_singletrial.core._tracker._course import Course, Lattice, own_series, without_locked
-from mne_singletrial.core._tracker._infer import Prior
-from mne_singletrial.core._tracker._model import Groups, Model, Population
-from mne_singletrial.core._tracker._noise import trial_weights
+from mne_singletrial.core._tracker._mean import modelled_mean, window_weights
+from mne_singletrial.core._tracker._model import Fit, Sample, Setting
+from mne_singletrial.core._tracker._peak import draw_peaks
+from mne_singletrial.core._tracker._state import ConditionState
+from mne_singletrial.core._tracker._unpooled import (
+    MEASURES,
+    Calibration,
+    covariates,
+    loosened,
+    read_alone,
+)
+from mne_singletrial.core._tracker._warp import warps
 
 _TAIL = 0.05  # on either side of an interval
-_N_ROUNDS = 3  # for one component; overlapping ones get twice as many
-# A trial judged alone must be free to differ from the rest, however alike those are.
-_LEAST_LATENCY_SPREAD = 0.08  # in window lengths
-_LEAST_AMPLITUDE_SPREAD = 0.3  # of the mean
-_LEAST_SLOPE = 0.05
 
 
-def follow(
-    model: Model, data: np.ndarray, good: np.ndarray, groups: Groups, locks: np.ndarray
-) -> tuple[list[Course], list[dict[str, np.ndarray]]]:
-    """Find every component in every trial. The arguments are those of ``fit_model``.
+@dataclass(frozen=True)
+class Model:
+    """Everything that is learned.
 
-    Returns
-    -------
-    courses : list of Course
-        Each component's posterior, given the trial and the others of its condition.
-    unpooled : list of dict
-        Its latency and amplitude from the trial alone, with standard errors, by column name.
+    Attributes
+    ----------
+    setting : Setting
+        What was fixed beforehand.
+    labelled : Fit
+        Of the conditions that have enough trials.
+    blind : Fit
+        Of all trials as one condition, under the label None.
+    calibrations : list of dict
+        For each component and measure, how the blind fit gives unpooled values.
     """
-    coefficients = model.space.reduce(data)
-    coefficients[:, ~good] = 0
-    lattices = [
-        Lattice(model.space, source.search, lock)
-        for source, lock in zip(model.sources, locks, strict=True)
-    ]
-    courses = _judge_alone(model, coefficients, lattices, good)
-    unpooled = [_unpooled(course) for course in courses]
-    _settle(courses, without_locked(coefficients, groups, model.locked), good, groups)
-    return courses, unpooled
+
+    setting: Setting
+    labelled: Fit
+    blind: Fit
+    calibrations: list[dict[str, Calibration]]
 
 
-def learn_populations(
-    model: Model, coefficients: np.ndarray, fitted: Sequence[Course], telling: Sequence[np.ndarray]
-) -> None:
-    """Set each source's prior for a trial judged alone, and measure how much that prior shrinks.
+@dataclass(frozen=True)
+class Estimates:
+    """One component's pooled results, each (trial,); NaN where it is not measured.
 
-    ``telling`` lists for each component the trials that have it; only those tell of latency.
+    Attributes
+    ----------
+    columns : dict
+        Posterior means and 90% intervals, by column name.
+    variances : dict
+        The posterior variance of each measure, without the error that all trials share.
+    edge : ndarray of bool
+        Whether a trial is more likely than not to peak at an end of the window.
     """
-    known = [np.flatnonzero(course.lattice.known) for course in fitted]
-    timed = [np.intersect1d(*pair) for pair in zip(known, telling, strict=True)]
-    for course, sized, rows in zip(fitted, known, timed, strict=True):
-        source, posterior = course.source, course.posterior
-        latency = _population(*posterior.latency_moments(source.search.grid), rows)
-        amplitude = _population(*posterior.amplitude_moments(), sized)
-        source.latency = _at_least(latency, _LEAST_LATENCY_SPREAD * source.search.length)
-        source.amplitude = _at_least(amplitude, _LEAST_AMPLITUDE_SPREAD * amplitude.mean)
 
-    lattices, everyone = [course.lattice for course in fitted], np.ones(coefficients.shape[1], bool)
-    alone = _judge_alone(model, coefficients, lattices, everyone)
-    for course, sized, rows in zip(alone, known, timed, strict=True):
-        source, posterior = course.source, course.posterior
-        source.latency = _measured(
-            source.latency, *posterior.latency_moments(source.search.grid), rows
-        )
-        source.amplitude = _measured(source.amplitude, *posterior.amplitude_moments(), sized)
+    columns: dict[str, np.ndarray]
+    variances: dict[str, np.ndarray]
+    edge: np.ndarray
 
 
-def estimates(course: Course) -> dict[str, np.ndarray]:
-    """Give posterior means and 90% intervals, by column name."""
-    source, posterior, grid = course.source, course.posterior, course.source.search.grid
-    latency, _ = posterior.latency_moments(grid)
-    early, late = _quantiles(posterior.latency, grid, source.time_sd)
-    size, variance = posterior.amplitude_moments()
-    reach = ndtri(1 - _TAIL) * np.sqrt(source.gain**2 * variance + (source.gain_sd * size) ** 2)
-    offsets = course.lattice.offsets
-    return {
-        "latency": offsets + latency,
-        "latency_lo": offsets + np.minimum(early, latency),
-        "latency_hi": offsets + np.maximum(late, latency),
-        "amplitude": source.gain * size,
-        "amplitude_lo": source.gain * size - reach,
-        "amplitude_hi": source.gain * size + reach,
-    }
+class Tracking:
+    """A model applied to trials. Nothing here changes the model.
 
-
-def on_edge(course: Course) -> np.ndarray:
-    """Tell which trials are more likely than not to peak at an end of the window."""
-    return course.posterior.latency[:, [0, 1, -2, -1]].sum(1) > 0.5
-
-
-def reliabilities(course: Course, rows: np.ndarray) -> tuple[float, float]:
-    """Give the share of the variance over trials that is resolved, for latency and amplitude."""
-    rows = rows[course.lattice.known[rows]]
-    if not len(rows):
-        return 0.0, 0.0
-    posterior = course.posterior
-    moments = posterior.latency_moments(course.source.search.grid), posterior.amplitude_moments()
-    latency, amplitude = (m[rows].var() / (m[rows].var() + v[rows].mean()) for m, v in moments)
-    return float(latency), float(amplitude)
-
-
-def waveforms(course: Course, times: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
-    """Give the component (trial, time) relative to its pattern: the posterior mean, or a draw."""
-    posterior, lattice = course.posterior, course.lattice
-    heights = posterior.first
-    if rng is not None:
-        shape = (len(heights), 1)
-        drawn = np.sum(posterior.latency.cumsum(1)[:, :-1] < rng.random(shape), axis=1)
-        heights = posterior.mean + np.sqrt(posterior.variance) * rng.standard_normal(shape)
-        heights *= np.arange(heights.shape[1]) == drawn[:, None]
-    placed = np.array([course.source.shape(times - peak) for peak in lattice.times])
-    return lattice.spread(heights) @ placed
-
-
-def _judge_alone(
-    model: Model, coefficients: np.ndarray, lattices: Sequence[Lattice], good: np.ndarray
-) -> list[Course]:
-    """Give every trial the same prior, so that it knows no condition and no neighbour."""
-    weights = np.ones(coefficients.shape[1::-1])
-    courses, each = [], np.ones(len(good))
-    for source, lattice in zip(model.sources, lattices, strict=True):
-        latency, amplitude = source.latency, source.amplitude
-        bell = np.exp(-0.5 * (source.search.grid - latency.mean) ** 2 / latency.variance) + 1e-12
-        prior = Prior(np.outer(each, bell), each * amplitude.mean, each * amplitude.variance)
-        courses.append(Course(source, lattice, weights, prior))
-    _settle(courses, coefficients - model.common_locked[:, None], good, None)
-    return courses
-
-
-def _settle(
-    courses: Sequence[Course], centred: np.ndarray, good: np.ndarray, groups: Groups | None
-) -> None:
-    """Alternate between each trial's noise scales and its components."""
-    filtered = [course.source.filter.apply(centred) for course in courses]
-    for left in reversed(range(_N_ROUNDS * min(len(courses), 2))):
-        for course, own in zip(courses, filtered, strict=True):
-            series, unsure = own_series(course, courses, own)
-            loudness = ((series - course.mean) ** 2 + unsure) / course.source.filter.variance
-            course.weights = trial_weights(loudness) * good[:, None]
-            if groups is None:
-                course.observe(series)
-            else:
-                course.pool(series, groups, rough=left > 0)
-
-
-def _unpooled(course: Course) -> dict[str, np.ndarray]:
-    source, posterior = course.source, course.posterior
-    when, when_se = _unshrunk(source.latency, *posterior.latency_moments(source.search.grid))
-    size, size_se = _unshrunk(source.amplitude, *posterior.amplitude_moments())
-    return {
-        "latency_unpooled": course.lattice.offsets + when,
-        "latency_unpooled_se": when_se,
-        "amplitude_unpooled": source.gain * size,
-        "amplitude_unpooled_se": abs(source.gain) * size_se,
-    }
-
-
-def _unshrunk(
-    population: Population, mean: np.ndarray, variance: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Stretch posterior means so that differences between them are, on average, the true ones.
-
-    One slope serves all trials. A noisy trial so stays near the middle, and costs a test little.
+    Attributes
+    ----------
+    states : dict of ConditionState
+        The posterior of each condition that the model knows, over ``sample.groups[label]``.
     """
-    value = population.mean + (mean - population.shrunk_mean) / population.slope
-    resolved = population.variance * population.slope
-    return value, np.sqrt(variance + (1 / population.slope - 1) ** 2 * resolved)
 
+    def __init__(
+        self,
+        model: Model,
+        sample: Sample,
+        coefficients: np.ndarray | None = None,
+        known_warps: Sequence[np.ndarray] = (),
+    ) -> None:
+        self.model, self.sample, setting = model, sample, model.setting
+        if coefficients is None:
+            coefficients = setting.space.reduce(sample.data)
+            coefficients[~sample.good] = 0
+        self.coefficients = coefficients
+        self._warps = known_warps or [warps(setting.space, search) for search in setting.searches]
+        self.states: dict[Hashable, ConditionState] = {}
+        for label, rows in sample.groups.items():
+            if (response := model.labelled.responses.get(label)) is not None:
+                trials = coefficients[rows], sample.good[rows], sample.locks[:, rows]
+                state = ConditionState(
+                    setting, response, model.labelled.noise, *trials, self._warps
+                )
+                state.infer(pooled=True)
+                self.states[label] = state
 
-def _population(mean: np.ndarray, variance: np.ndarray, rows: np.ndarray) -> Population:
-    return Population(mean[rows].mean(), mean[rows].var() + variance[rows].mean())
+    def estimates(self, index: int) -> Estimates:
+        """Sum up each trial's posterior for one component."""
+        sample, n_trials = self.sample, len(self.sample.good)
+        names = [name + end for name in MEASURES for end in ("", "_lo", "_hi")]
+        columns = {name: np.full(n_trials, np.nan) for name in names}
+        variances = {name: np.full(n_trials, np.nan) for name in MEASURES}
+        edge = np.zeros(n_trials, bool)
+        for label, state in self.states.items():
+            component, rows = state.components[index], sample.groups[label]
+            source, known = component.source, component.lattice.known
+            if source.shift_dynamics is None:
+                continue
+            draws, wanted = draw_peaks(state, component), rows[known]
+            edge[wanted] = draws.edge[known].mean(1) > 0.5
+            shared = {"latency": source.latency_sd, "amplitude": source.amplitude_sd}
+            latency = component.lattice.offsets[:, None] + draws.latency
+            for name, values in ("latency", latency), ("amplitude", draws.amplitude):
+                mean, variance = values[known].mean(1), values[known].var(1)
+                low, high = np.quantile(values[known], [_TAIL, 1 - _TAIL], axis=1, method="hazen")
+                columns[name][wanted] = mean
+                columns[name + "_lo"][wanted] = np.minimum(low, mean)
+                columns[name + "_hi"][wanted] = np.maximum(high, mean)
+                variances[name][wanted] = np.maximum(variance - shared[name] ** 2, 0)
+            weights = window_weights(component.search, sample.times, sample.locks[index, rows])
+            mean, variance = modelled_mean(state, component, sample.times, weights)
+            reach = ndtri(1 - _TAIL) * np.sqrt(variance + source.mean_sd**2)
+            for end, side in ("", 0), ("_lo", -1), ("_hi", 1):
+                values = source.mean_offset + mean + side * reach
+                columns["mean_amplitude" + end][wanted] = values[known]
+            variances["mean_amplitude"][wanted] = variance[known]
+        return Estimates(columns, variances, edge)
 
+    def unpooled(self) -> list[dict[str, np.ndarray]]:
+        """Give each component's columns that know no label and no neighbour."""
+        sample, setting, results = self.sample, self.model.setting, []
+        state = self.alone(self.coefficients, slice(None))
+        for index, search in enumerate(setting.searches):
+            columns, lattice = {}, state.components[index].lattice
+            before = covariates(setting, index, sample)
+            for name, reading in read_alone(state, index, sample).items():
+                values, errors = self.model.calibrations[index][name](reading, before)
+                columns[f"{name}_unpooled"], columns[f"{name}_unpooled_se"] = values, errors
+            columns["latency_unpooled"] += lattice.offsets
+            weights = window_weights(search, sample.times, sample.locks[index])
+            columns["mean_amplitude_measured"] = np.sum(weights * (search.readout @ sample.data), 1)
+            results.append({k: np.where(lattice.known, v, np.nan) for k, v in columns.items()})
+        return results
 
-def _at_least(population: Population, spread: float) -> Population:
-    return replace(population, variance=max(population.variance, spread**2))
-
-
-def _measured(
-    population: Population, mean: np.ndarray, variance: np.ndarray, rows: np.ndarray
-) -> Population:
-    """Under a Gaussian prior, the posterior mean follows the truth by the variance it removes."""
-    slope = max(1 - variance[rows].mean() / population.variance, _LEAST_SLOPE)
-    return replace(population, shrunk_mean=mean[rows].mean(), slope=slope)
-
-
-def _quantiles(probabilities: np.ndarray, grid: np.ndarray, blur: float) -> list[np.ndarray]:
-    """Give the ends of each row's central interval, with a Gaussian error of ``blur`` added."""
-    blur = np.hypot(blur, (grid[1] - grid[0]) / np.sqrt(12))
-    points = np.linspace(grid[0] - 3 * blur, grid[-1] + 3 * blur, 3 * len(grid))
-    cumulative = probabilities @ ndtr((points - grid[:, None]) / blur)
-    rows, ends = np.arange(len(cumulative)), []
-    for share in (_TAIL, 1 - _TAIL):
-        above = np.argmax(cumulative >= share, axis=1)
-        low, high = cumulative[rows, above - 1], cumulative[rows, above]
-        ends.append(points[above] - (points[1] - points[0]) * (high - share) / (high - low))
-    return ends
+    def alone(self, coefficients: np.ndarray, rows: np.ndarray | slice) -> ConditionState:
+        """Judge the trials ``rows``, given as ``coefficients``, each alone under the blind fit."""
+        setting, blind = self.model.setting, self.model.blind
+        trials = coefficients, self.sample.good[rows], self.sample.locks[:, rows]
+        response = loosened(setting, blind.responses[None])
+        state = ConditionState(setting, response, blind.noise, *trials, self._warps)
+        state.infer(pooled=False)
+        return state

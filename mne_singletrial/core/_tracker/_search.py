@@ -1,0 +1,93 @@
+"""Where a component is sought, and the grid of times on which it can lie."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+N_STEPS = 60  # of a grid across a window; even, so that one shift is zero
+
+
+@dataclass(frozen=True)
+class Search:
+    """Where to look for a component.
+
+    Attributes
+    ----------
+    tmin, tmax : float
+        The window of its peak, from the trial's lock time.
+    sign : int
+        Its polarity; 0 for either.
+    readout : ndarray, shape (n_channels,)
+        The channel weights at which it is measured.
+    follows_stimulus : bool
+        Whether every lock time is 0.
+    n_choices : int
+        From how many readouts this one was chosen by looking at the data.
+    """
+
+    tmin: float
+    tmax: float
+    sign: int
+    readout: np.ndarray
+    follows_stimulus: bool = True
+    n_choices: int = 1
+
+    @property
+    def length(self) -> float:
+        """The window's length, which sets the scale of time."""
+        return self.tmax - self.tmin
+
+    @property
+    def step(self) -> float:
+        """The spacing of ``grid`` and of ``shifts``."""
+        return self.length / N_STEPS
+
+    @property
+    def grid(self) -> np.ndarray:
+        """The times at which a peak is sought."""
+        return np.linspace(self.tmin, self.tmax, N_STEPS + 1)
+
+    @property
+    def shifts(self) -> np.ndarray:
+        """The shifts of a trial against its condition that are considered."""
+        return self.step * (np.arange(N_STEPS + 1) - N_STEPS // 2)
+
+
+class Lattice:
+    """Lock time plus shift, for all trials on one grid. Each trial's shifts are a stretch of it.
+
+    Attributes
+    ----------
+    known : ndarray of bool, shape (n_trials,)
+        Which trials have a lock time; the others lack the component.
+    offsets : ndarray, shape (n_trials,)
+        The lock times, rounded to the grid.
+    delays : ndarray, shape (n_points,)
+        The grid.
+    points : ndarray, shape (n_trials, n_shifts)
+        Each trial's stretch, as indices into ``delays``.
+    """
+
+    def __init__(self, search: Search, locks: np.ndarray) -> None:
+        self.known = np.isfinite(locks)
+        typical = np.median(locks[self.known]) if self.known.any() else 0.0
+        starts = np.round(np.where(self.known, locks, typical) / search.step).astype(int)
+        self.offsets = search.step * starts
+        steps = np.arange(starts.min(), starts.max() + N_STEPS + 1)
+        self.delays = search.step * (steps - N_STEPS // 2)
+        self.points = (starts - starts.min())[:, None] + np.arange(N_STEPS + 1)
+
+    def gather(self, values: np.ndarray) -> np.ndarray:
+        """Map values (trial, point, ...) to (trial, shift, ...)."""
+        if len(self.delays) == N_STEPS + 1:
+            return values
+        return values[np.arange(len(values))[:, None], self.points]
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Map values (trial, shift, mobility) to (trial, point, mobility); 0 without a lock."""
+        values = values * self.known[:, None, None]
+        if len(self.delays) == N_STEPS + 1:
+            return values
+        result = np.zeros((len(values), len(self.delays), values.shape[2]))
+        result[np.arange(len(values))[:, None], self.points] = values
+        return result
