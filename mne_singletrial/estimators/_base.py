@@ -37,6 +37,8 @@ class EpochsEstimator(BaseEstimator, ABC):
     # neighbours sets the second to 0.
     _min_trials_to_fit: ClassVar[int] = 1
     _min_trials_to_transform: ClassVar[int] = 1
+    # A method that reports a group with fewer, and measures the others, needs only one such group.
+    _skips_small_groups: ClassVar[bool] = False
     # A method that overwrites all of ``out`` without reading it may skip the copy into it.
     _writes_all: ClassVar[bool] = False
 
@@ -159,8 +161,9 @@ class EpochsEstimator(BaseEstimator, ABC):
                 f"estimate, and are marked in the metadata column {ARTIFACT!r}. "
                 "Pass outliers=None to keep them."
             )
+        most = max(good[rows].sum() for rows in trials.groups.values())
         for label, rows in trials.groups.items():
-            if good[rows].sum() < needed:
+            if good[rows].sum() < needed and not (self._skips_small_groups and most >= needed):
                 where, way_out = (
                     ("there are", "")
                     if len(trials.groups) == 1

@@ -12,6 +12,7 @@ import pandas as pd
 from mne_singletrial._log import Verbose, listing, progress
 from mne_singletrial.core._shift import shift
 from mne_singletrial.core._tracker._learn import learn
+from mne_singletrial.core._tracker._model import MIN_TRIALS
 from mne_singletrial.core._tracker._priors import Priors
 from mne_singletrial.core._tracker._track import Tracking
 from mne_singletrial.core._tracker._waveforms import Departures, average, locked_parts
@@ -21,7 +22,6 @@ from mne_singletrial.estimators._trials import Trials
 from mne_singletrial.tracking._component import Component, as_components
 from mne_singletrial.tracking._table import Measures, build_table
 from mne_singletrial.tracking._tracker_inputs import (
-    check_counts,
     read_baseline,
     read_sample,
     read_searches,
@@ -107,8 +107,8 @@ class ComponentTracker(EpochsEstimator):
     True
     """
 
-    # A condition with too few trials is reported, and the others are measured.
-    _min_trials_to_fit = _min_trials_to_transform = 0
+    _min_trials_to_fit, _min_trials_to_transform = MIN_TRIALS, 0
+    _skips_small_groups = True
     _priors: ClassVar[Priors] = Priors()
 
     def __init__(
@@ -207,7 +207,6 @@ class ComponentTracker(EpochsEstimator):
 
     def _fit(self, trials: Trials) -> None:
         self.components_ = as_components(self.components)
-        check_counts(trials, self.by)
         searches, self.channels_ = read_searches(self.components_, trials)
         tracking = learn(
             read_sample(self.components_, trials),

@@ -38,18 +38,6 @@ def read_baseline(components: Sequence[Component], trials: Trials) -> slice | No
     return None if early or count < _SHORTEST_BASELINE else slice(0, count)
 
 
-def check_counts(trials: Trials, by: str | None) -> None:
-    """Require one condition with enough trials."""
-    most = max(trials.good[rows].sum() for rows in trials.groups.values())
-    if most < MIN_TRIALS:
-        where = "there are" if len(trials.groups) == 1 else f"no {by} has more than"
-        way_out = "" if len(trials.groups) == 1 else ", or pool with by=None"
-        raise ValueError(
-            f"Too few trials: ComponentTracker needs at least {MIN_TRIALS} without artefacts, and "
-            f"{where} {most}. Give it more trials{way_out}."
-        )
-
-
 def read_locks(components: Sequence[Component], trials: Trials) -> np.ndarray:
     """Give the times (component, trial) from which the windows count.
 

@@ -15,6 +15,7 @@ SMOOTHING = 1 / 12
 _STRIDE = 2  # steps of the search's grid between the times that are compared
 _MARGIN = 0.1  # window lengths outside the window, where a peak is at its edge and not absent
 _DEEP = 0.5  # of the response's range: a trough that parts two waves
+_RIPPLE = 0.5  # of the threshold for a real peak
 _MINOR = 1 / 3  # of another wave's prominence: a peak that may be only its side lobe
 _N_DRAWS = 1000
 _ENDS = ((0, 0), (1, 1))  # pads (trial, time) by one time at either end
@@ -163,31 +164,35 @@ class _FlankTest:
             strengths.append(np.max(open_falls / self.errors, axis=1) / (scale * threshold))
             depths.append(open_falls.max(1))
         is_peak, prominence = self._is_peak(wave), np.min(depths, axis=0)
-        real = is_peak & (np.min(strengths, axis=0) > 1)
-        choices = real & self.inside, real, is_peak & self.inside, self.inside
+        strength = is_peak * np.min(strengths, axis=0)
+        real, (first, last) = strength > 1, np.flatnonzero(self.inside)[[0, -1]]
+        top = first + heights[self.inside].argmax()
+        beyond = bool(top in (first, last) and strengths[int(top == first)][top] > 1)
+        # A mere ripple does not stand in for a wave that clearly peaks outside the window.
+        doubtful = strength > (_RIPPLE if beyond else 0)
+        choices = real & self.inside, real, doubtful & self.inside, self.inside
         best = int(np.where(next(x for x in choices if x.any()), heights, -np.inf).argmax())
 
-        first, last = np.flatnonzero(self.inside)[[0, -1]]
         span = np.ptp(np.r_[0, heights[self.inside]])
         extent, rivals = [self.search.tmin, self.search.tmax], []
         for end, path in enumerate((np.arange(best, first - 1, -1), np.arange(best, last + 1))):
             if len(path) < 3 or not is_peak[best]:
                 continue
-            # Another wave begins where the average climbs again: far, or above this peak.
+            # Another wave is where the average climbs again: to a real peak, far, or higher.
             climb = heights[path] - np.minimum.accumulate(heights[path])
             other = (climb > _DEEP * span) | (heights[path] > heights[best])
+            other[1:] |= real[path[1:]]
             if other.any():
                 extent[end] = times[path[heights[path[: other.argmax()]].argmin()]]
                 rivals += [
                     i for i in path[other] if is_peak[i] and max(s[i] for s in strengths) > 1
                 ]
-        top = first + heights[self.inside].argmax()
         peak = Peak(
             time=float(times[best]),
             sign=sign,
             extent=(float(extent[0]), float(extent[1])),
             absent=not real[best],
-            beyond=bool(top in (first, last) and strengths[int(top == first)][top] > 1),
+            beyond=beyond,
             rival=float(times[max(rivals, key=lambda i: heights[i])]) if rivals else None,
         )
         return peak, float(prominence[best] * real[best])

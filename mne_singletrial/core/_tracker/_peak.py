@@ -73,7 +73,8 @@ def draw_peaks(
     shift, mobility, amplitude = draw_states(component)
     points = np.take_along_axis(lattice.points, shift, axis=1)
     times = search.tmin + lattice.delays[0] + search.step * np.arange(len(lattice.delays) + N_STEPS)
-    windows = sliding_window_view(space.synthesis(times), N_STEPS + 1, axis=0)
+    synthesis = space.synthesis(times)
+    windows = sliding_window_view(synthesis, N_STEPS + 1, axis=0)
     locked = ((state.response.locked + component.moves) @ readout) @ windows
     bump = component.gain * source.bump(search.grid)
     zero = component.gain * source.bump(space.reference - lattice.delays[:, None]).mean(1)
@@ -83,12 +84,13 @@ def draw_peaks(
     weights = gain.scores(points, mobility, amplitude) @ covariance
     if scattered:
         weights += noise[:, 4:] @ np.linalg.cholesky(covariance).transpose(0, 2, 1)
-    pieces = (gain.design @ readout) @ space.synthesis(search.grid).T
+    pieces = (gain.design @ readout) @ synthesis.T
 
     when, height = np.empty(shift.shape), np.empty(shift.shape)
-    for part in blocks(len(shift), 8 * N_DRAWS * (N_STEPS + 1)):
+    for part in blocks(len(shift), 8 * N_DRAWS * len(times)):
         waves = locked[points[part], mobility[part]] + amplitude[part, :, None] * bump
-        waves += weights[part] @ pieces
+        gains = sliding_window_view(weights[part] @ pieces, N_STEPS + 1, axis=2)
+        waves += gains[np.arange(len(waves))[:, None], np.arange(N_DRAWS), points[part]]
         when[part], height[part] = locate(component, waves, shift[part] - N_STEPS // 2)
     # A shift on the grid stands for its whole cell.
     latency = when + search.shifts[shift]
@@ -97,12 +99,8 @@ def draw_peaks(
     )
     latency += np.hypot(source.latency_sd, search.step / np.sqrt(12)) * noise[:, 1]
     latency -= source.latency_bias
-    height += (
-        source.level
-        - source.amplitude_bias
-        - amplitude * zero[points]
-        + source.amplitude_sd * noise[:, 2]
-    )
+    height += source.peak.sign * source.amplitude_sd * noise[:, 2] - source.amplitude_bias
+    height += source.level - amplitude * zero[points]
     return PeakDraws(np.clip(latency, search.tmin, search.tmax), height, edge)
 
 
