@@ -5,6 +5,7 @@ amplitude pass messages to each other through the trials, as in expectation prop
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -64,12 +65,12 @@ class Posterior:
     mean: np.ndarray
     variance: np.ndarray
 
-    @property
+    @cached_property
     def first(self) -> np.ndarray:
         """Probability times expected amplitude."""
         return self.probability * self.mean
 
-    @property
+    @cached_property
     def second(self) -> np.ndarray:
         """Probability times expected squared amplitude."""
         return self.probability * (self.mean**2 + self.variance)

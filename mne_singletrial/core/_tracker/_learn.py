@@ -118,11 +118,12 @@ def _calibrations(tracking: Tracking) -> list[dict[str, Calibration]]:
         probes = rows[:: 1 + (len(rows) - 1) // _MAX_PROBES]
         part = replace(sample, data=sample.data[probes], locks=sample.locks[:, probes])
         later = delayed(state, component, PROBE), PROBE * component.search.step
-        followed = {}
+        # Opposite signs in alternate trials cancel the curvature of the response to a probe.
+        readings, followed = read_alone(state, index, sample), {}
+        signs = (-1.0) ** np.arange(len(probes))
         for name, (change, size) in ("latency", later), ("amplitude", enlarged(component)):
-            ends = [tracking.coefficients[probes] + side * change[probes] for side in (-1, 1)]
-            low, high = (read_alone(tracking.alone(x, probes), index, part)[name] for x in ends)
-            followed[name] = float(np.mean(high.value - low.value) / (2 * size))
-        readings = read_alone(state, index, sample)
+            probed = tracking.coefficients[probes] + signs[:, None, None] * change[probes]
+            values = read_alone(tracking.alone(probed, probes), index, part)[name].value
+            followed[name] = float(np.mean(signs * (values - readings[name].value[probes])) / size)
         results.append(calibrate(readings, followed, covariates(setting, index, sample), rows))
     return results

@@ -85,7 +85,8 @@ class Lattice:
 
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Map values (trial, shift, mobility) to (trial, point, mobility); 0 without a lock."""
-        values = values * self.known[:, None, None]
+        if not self.known.all():
+            values = values * self.known[:, None, None]
         if len(self.delays) == N_STEPS + 1:
             return values
         result = np.zeros((len(values), len(self.delays), values.shape[2]))

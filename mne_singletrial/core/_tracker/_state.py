@@ -48,7 +48,8 @@ class ComponentState:
         self.source: Source = response.sources[index]
         self.lattice, self.warp = Lattice(self.search, locks), warp
         self._placer = Placer(setting.space, self.source.bump, self.lattice.delays)
-        self.place(response.locked)
+        self.place_bump()
+        self.place_moves(response.locked)
 
         population, each = self.source.population, np.ones(len(locks))
         (centre, spread), (mean, variance) = population.shift, population.amplitude
@@ -69,18 +70,22 @@ class ComponentState:
         """The pattern's value at the readout."""
         return float(self.readout @ self.source.pattern)
 
-    def place(self, locked: np.ndarray) -> None:
-        """Recompute the templates and the moves, after the model has changed."""
+    def place_bump(self) -> None:
+        """Recompute the templates, after the bump has changed."""
         self.derivatives = self._placer.derivatives(self.source.bump)
+
+    def place_moves(self, locked: np.ndarray) -> None:
+        """Recompute the moves, after the stimulus-locked part has changed."""
         moves = (self.warp.reshape(-1, len(locked)) @ locked).reshape(*self.warp.shape[:3], -1)
         self.moves = np.broadcast_to(moves, (len(self.templates), *moves.shape[1:]))
 
-    def expect(self) -> None:
-        """Recompute the expected departure, after the posterior or the model has changed."""
-        probability, first, _ = self.sums()
-        self.bumps = first.sum(2) @ self.templates
-        self.mean = np.tensordot(probability, self.moves, axes=2)
-        self.mean += self.bumps[..., None] * self.source.pattern
+    def expect(self, moved: bool = True) -> None:
+        """Recompute the expected departure; unless ``moved``, only the bump has changed."""
+        spread = self.lattice.spread
+        if moved:
+            self._moved = np.tensordot(spread(self.posterior.probability), self.moves, axes=2)
+        self.bumps = spread(self.posterior.first).sum(2) @ self.templates
+        self.mean = self._moved + self.bumps[..., None] * self.source.pattern
 
     def sums(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give probability times amplitude to the power 0, 1 and 2: (trial, point, mobility)."""

@@ -60,8 +60,8 @@ def update_bump(state: ConditionState, component: ComponentState, rate: float) -
     energy = second.sum(2).T @ weights * (filtered @ source.pattern)
     step = bump_step(source.bump, component.derivatives, energy, match, state.setting.priors)
     source.bump = source.bump.moved(rate * step)
-    component.place(state.response.locked)
-    component.expect()
+    component.place_bump()
+    component.expect(moved=False)
 
 
 def update_pattern(state: ConditionState, component: ComponentState) -> float:
@@ -86,7 +86,7 @@ def update_pattern(state: ConditionState, component: ComponentState) -> float:
     if pattern @ information @ pattern < 1e-12:
         pattern = 1e-6 * along / np.sqrt(readout @ along)
     component.source.pattern = pattern
-    component.expect()
+    component.expect(moved=False)
     # The error in the pattern's overall size is already in the trials' own posteriors.
     overall = (readout @ pattern) ** 2 / (pattern @ information @ pattern)
     return float(np.sqrt(max(readout @ along - overall, 0)))
@@ -123,7 +123,7 @@ def update_locked(
         # the average by tr(A) / n in expectation.
         optimism = np.tensordot(component.warp, fit.smoother.T, axes=2) / n_trials
         component.source.optimism = optimism
-        component.place(response.locked)
+        component.place_moves(response.locked)
         component.expect()
     return fit
 
@@ -144,7 +144,7 @@ def add_remainder(state: ConditionState, component: ComponentState) -> np.ndarra
     spread = state.noise.covariance @ readout
     state.response.locked = state.response.locked + spread * (mean / (spread @ readout))[:, None]
     for each in state.components:
-        each.place(state.response.locked)
+        each.place_moves(state.response.locked)
         each.expect()
     return covariance
 
@@ -159,6 +159,7 @@ def recentre(state: ConditionState, component: ComponentState, rate: float) -> N
     shifts, _ = component.posterior.moments(search.shifts[:, None], 0)
     mean = rate * shifts[state.good & component.lattice.known].mean()
     source.bump = source.bump.moved(np.array([mean / search.length, 0, 0]))
+    component.place_bump()
     if search.follows_stimulus:
         later, earlier = component.moves[N_STEPS // 2 + 1], component.moves[N_STEPS // 2 - 1]
         slope = np.tensordot(source.mobility, later - earlier, axes=1) / 2
@@ -166,4 +167,4 @@ def recentre(state: ConditionState, component: ComponentState, rate: float) -> N
         state.response.locked = locked + change
         component.mean = component.mean - change
     for other in state.components:
-        other.place(state.response.locked)
+        other.place_moves(state.response.locked)
