@@ -19,7 +19,7 @@ import mne_singletrial as st
 
 N_TRIALS = 80
 P300 = st.Component("P300", 0.25, 0.55, channel="Pz")
-MEASURES = ("amplitude", "latency")
+MEASURES = ("amplitude", "latency", "mean_amplitude")
 SCENARIOS = {
     "no effect": "Null: jitter alone",
     "drift": "Null: response and reaction time each drift",
@@ -99,7 +99,7 @@ def _slope_p(x, y):
     return stats.linregress(x[known], y[known]).pvalue
 
 
-def main(n_sets=300):
+def main(n_sets=150):
     jobs = [
         (s, seed)
         for s, name in SCENARIOS.items()

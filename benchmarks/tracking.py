@@ -2,7 +2,7 @@
 
     python benchmarks/tracking.py [SECTION...]
 
-Without arguments it runs every section, which takes some minutes.
+Without arguments it runs every section, which takes about half an hour.
 """
 
 import sys
@@ -11,18 +11,30 @@ from itertools import count, product
 
 import _recordings
 import _rivals
-import mne
 import numpy as np
 import pandas as pd
-from _cases import Wave, _topography, make_case
+from _cases import Wave, make_case
 from _measure import quiet, rms, show
-from scipy.stats import gmean, spearmanr, ttest_ind
+from _planted import (
+    MEASURES,
+    P3,
+    REALISTIC,
+    bump,
+    errors,
+    is_absent,
+    jittered,
+    mean_by,
+    narrow,
+    plant,
+    realistic,
+    track,
+)
+from scipy.stats import gmean, ttest_ind
 
 import mne_singletrial as st
 
 SIZES = (0.5, 1, 2)
 VARYING = ("drift", "step", "jitter")
-P3 = st.Component("P3", 0.25, 0.55, channel="Pz")
 
 
 def accuracy(backgrounds):
@@ -52,20 +64,28 @@ def other_shapes(backgrounds):
     shapes = {
         "half sine": lambda lag: np.cos(np.pi * np.clip(lag / 0.26, -0.5, 0.5)),
         "gamma": lambda lag: np.maximum(1 + lag / 0.1, 0) ** 3 * np.exp(-3 * lag / 0.1),
-        "with an undershoot": lambda lag: _bump(lag, 0.045) - 0.4 * _bump(lag - 0.2, 0.05),
-        "beside an unnamed N2": _bump,
+        "with an undershoot": lambda lag: bump(lag, 0.045) - 0.4 * bump(lag - 0.2, 0.05),
+        "beside an unnamed N2": bump,
     }
     rows, rng = [], np.random.default_rng(0)
     for (name, shape), background, size, _ in product(
         shapes.items(), backgrounds.values(), (1, 2), range(2)
     ):
-        amplitude, latency = _jittered(rng, 100, size, 0.4)
+        amplitude, latency = jittered(rng, 100, size, 0.4)
         waves = [("Pz", shape, amplitude, latency)]
         if "N2" in name:
-            waves.append(("Fz", _narrow, np.full(100, -0.7 * size), np.full(100, 0.27)))
-        table = _track(P3, *_epochs(background, waves, rng))
-        rows.append({"wave": name} | _errors(table, amplitude, latency))
-    show(_mean(rows, "wave"), "Other shapes")
+            waves.append(("Fz", narrow, np.full(100, -0.7 * size), np.full(100, 0.27)))
+        table = track(P3, *plant(background, waves, rng))
+        rows.append({"wave": name} | errors(table, amplitude, latency))
+    show(mean_by(rows, "wave"), "Other shapes")
+
+
+def real_shapes(backgrounds):
+    """Waves that are filtered, or ride on others. The truth is the peak of the whole response."""
+    rows, rng = [], np.random.default_rng(0)
+    for name, background, size, _ in product(REALISTIC, backgrounds.values(), (1, 2), range(2)):
+        rows.append({"wave": name} | realistic(name, background, size, rng))
+    show(mean_by(rows, "wave"), "Filtered waves, and waves on other waves")
 
 
 def trials(backgrounds):
@@ -75,10 +95,10 @@ def trials(backgrounds):
         for (name, background), _ in product(backgrounds.items(), range(draws)):
             if n > 1000 and name != "3 channels a":
                 continue
-            amplitude, latency = _jittered(rng, n, 2, 0.4)
-            table = _track(P3, *_epochs(background, [("Pz", _bump, amplitude, latency)], rng))
-            rows.append({"trials": n} | _errors(table, amplitude, latency))
-    show(_mean(rows, "trials"), "Number of trials")
+            amplitude, latency = jittered(rng, n, 2, 0.4)
+            table = track(P3, *plant(background, [("Pz", bump, amplitude, latency)], rng))
+            rows.append({"trials": n} | errors(table, amplitude, latency))
+    show(mean_by(rows, "trials"), "Number of trials")
 
 
 def overlap(backgrounds):
@@ -86,27 +106,27 @@ def overlap(backgrounds):
     rows, rng, n = [], np.random.default_rng(0), 120
     for (name, background), _ in product(backgrounds.items(), range(4)):
         rt = 0.38 + rng.gamma(4, 0.035, n)
-        size, lag = _jittered(rng, n, 2, -0.03, 0.01)
+        size, lag = jittered(rng, n, 2, -0.03, 0.01)
         others = {
             st.Component("N2", 0.2, 0.38, "neg", "Fz"): (
-                _narrow,
-                *_jittered(rng, n, -2, 0.29, 0.02),
+                narrow,
+                *jittered(rng, n, -2, 0.29, 0.02),
             ),
-            st.Component("R", -0.13, 0.07, "pos", "Cz", "rt"): (_narrow, size, rt + lag),
+            st.Component("R", -0.13, 0.07, "pos", "Cz", "rt"): (narrow, size, rt + lag),
         }
         for other, wave in others.items():
-            p3 = _jittered(rng, n, 2, 0.4)
-            epochs, scale = _epochs(background, [("Pz", _bump, *p3), (other.channel, *wave)], rng)
+            p3 = jittered(rng, n, 2, 0.4)
+            epochs, scale = plant(background, [("Pz", bump, *p3), (other.channel, *wave)], rng)
             epochs.metadata = pd.DataFrame({"rt": rt})
-            both = _track([P3, other], epochs, scale)
+            both = track([P3, other], epochs, scale)
             found = {
                 f"{other.name}, fitted with P3": (both[both["component"] == other.name], *wave[1:]),
                 f"P3, fitted with {other.name}": (both[both["component"] == "P3"], *p3),
-                f"P3, {other.name} ignored": (_track(P3, epochs, scale), *p3),
+                f"P3, {other.name} ignored": (track(P3, epochs, scale), *p3),
             }
             channels = name.split()[0]
-            rows += [{"component": k, "channels": channels} | _errors(*v) for k, v in found.items()]
-    show(_mean(rows, ["channels", "component"]), "Overlapping components")
+            rows += [{"component": k, "channels": channels} | errors(*v) for k, v in found.items()]
+    show(mean_by(rows, ["channels", "component"]), "Overlapping components")
 
 
 def two_waves(backgrounds):
@@ -114,13 +134,13 @@ def two_waves(backgrounds):
     rows, rng = [], np.random.default_rng(1)
     component = st.Component("P", 0.22, 0.6, channel="Pz")
     for (early, late), n, background, _ in product(
-        [(0, 1), (1, 0), (0.6, 1), (1, 0.6), (1, 1)], (20, 80), backgrounds.values(), range(12)
+        [(0, 1), (1, 0), (0.6, 1), (1, 0.6), (1, 1)], (20, 80), backgrounds.values(), range(6)
     ):
         waves = [
-            ("Pz", _narrow, *_jittered(rng, n, 1.5 * early, 0.27, 0.01)),
-            ("Pz", lambda lag: _bump(lag, 0.07), *_jittered(rng, n, 1.5 * late, 0.48)),
+            ("Pz", narrow, *jittered(rng, n, 1.5 * early, 0.27, 0.01)),
+            ("Pz", lambda lag: bump(lag, 0.07), *jittered(rng, n, 1.5 * late, 0.48)),
         ]
-        epochs, _ = _epochs(background, waves, rng)
+        epochs, _ = plant(background, waves, rng)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             table = st.ComponentTracker(component, verbose="warning").fit(epochs).track(epochs)
@@ -132,36 +152,36 @@ def two_waves(backgrounds):
                 "warned": any("second wave" in str(w.message) for w in caught),
             }
         )
-    show(_mean(rows, ["heights, early and late", "trials"]), "Two waves in the window")
+    show(mean_by(rows, ["heights, early and late", "trials"]), "Two waves in the window")
 
 
 def honesty(backgrounds):
     """How often a wave is called absent, and how much of a difference is kept."""
     rows, rng = [], np.random.default_rng(0)
     for (n, size), background, _ in product(
-        [(8, 0), (30, 0), (100, 0), (30, 0.5), (100, 0.5), (30, 1)], backgrounds.values(), range(30)
+        [(8, 0), (30, 0), (100, 0), (30, 0.5), (100, 0.5), (30, 1)], backgrounds.values(), range(20)
     ):
-        waves = [("Pz", _bump, *_jittered(rng, n, size, 0.4))]
-        table = _track(P3, *_epochs(background, waves, rng))
-        rows.append({"size": size, "trials": n, "called absent": _absent(table)})
-    show(_mean(rows, ["size", "trials"]), "Presence")
+        waves = [("Pz", bump, *jittered(rng, n, size, 0.4))]
+        table = track(P3, *plant(background, waves, rng))
+        rows.append({"size": size, "trials": n, "called absent": is_absent(table)})
+    show(mean_by(rows, ["size", "trials"]), "Presence")
 
     rows, seeds = [], count()
     for background, size, _ in product(backgrounds.values(), (1, 2), range(3)):
         case = make_case(background, Wave(), "alternate", size, next(seeds))
         odd = np.arange(len(case.epochs)) % 2 == 1
         case.epochs.events[:, 2], case.epochs.event_id = 1 + odd, {"even": 1, "odd": 2}
-        table, row = _track(P3, case.epochs), {"size": size}
+        table, row = track(P3, case.epochs), {"size": size}
         for column in ("latency", "amplitude", "latency_unpooled", "amplitude_unpooled"):
             found, true = table[column], getattr(case, column.removesuffix("_unpooled"))
             row[column] = (found[odd].mean() - found[~odd].mean()) / (
                 true[odd].mean() - true[~odd].mean()
             )
         rows.append(row)
-    show(_mean(rows, "size"), "Share of the difference between two conditions that is kept")
+    show(mean_by(rows, "size"), "Share of the difference between two conditions that is kept")
 
 
-def unpooled(backgrounds, draws=100):
+def unpooled(backgrounds, draws=50):
     """How often a t-test between 20 and 60 trials rejects at the 5% level."""
     differences = {
         "none": (1, 0),
@@ -173,30 +193,37 @@ def unpooled(backgrounds, draws=100):
         differences.items(), backgrounds.values(), range(draws)
     ):
         rare = rng.permutation(n) < 20
-        amplitude, latency = _jittered(rng, n, SIZES[draw % 3], 0.39)
+        amplitude, latency = jittered(rng, n, SIZES[draw % 3], 0.39)
         amplitude, latency = amplitude * np.where(rare, gain, 1), latency + delay * rare
-        epochs, scale = _epochs(background, [("Pz", _bump, amplitude, latency)], rng)
+        epochs, scale = plant(background, [("Pz", bump, amplitude, latency)], rng)
         epochs.events[:, 2], epochs.event_id = 1 + rare, {"common": 1, "rare": 2}
-        table, row = _track(P3, epochs, scale), {"true difference": name}
-        for column in ("latency_unpooled", "amplitude_unpooled", "latency", "amplitude"):
+        table, row = track(P3, epochs, scale), {"true difference": name}
+        for column in (
+            *(f"{name}_unpooled" for name in MEASURES),
+            "latency",
+            "amplitude",
+            "mean_amplitude_measured",
+        ):
             values = table[column]
             test = ttest_ind(values[rare].dropna(), values[~rare].dropna(), equal_var=False)
             row[column] = test.pvalue < 0.05
-        for measure, true in (("latency", latency), ("amplitude", amplitude)):
+        window = epochs.copy().crop(P3.tmin, P3.tmax).times
+        mean = amplitude * bump(window - latency[:, None]).mean(1)
+        for measure, true in zip(MEASURES, (latency, amplitude, mean), strict=True):
             miss = (table[f"{measure}_unpooled"] - true).abs()
             row[f"{measure} within 1.64 se"] = np.mean(
                 miss < 1.645 * table[f"{measure}_unpooled_se"]
             )
         rows.append(row)
-    show(_mean(rows, "true difference"), "Rejections by a t-test", 3)
+    show(mean_by(rows, "true difference"), "Rejections by a t-test", 3)
 
 
 def alignment(backgrounds):
     """The peak of the average at Pz, as a share of the true mean amplitude."""
     rows, rng = [], np.random.default_rng(0)
     for jitter, size, background, _ in product((0, 0.04), (1, 2), backgrounds.values(), range(3)):
-        amplitude, latency = _jittered(rng, 100, size, 0.4, jitter)
-        epochs, scale = _epochs(background, [("Pz", _bump, amplitude, latency)], rng)
+        amplitude, latency = jittered(rng, 100, size, 0.4, jitter)
+        epochs, scale = plant(background, [("Pz", bump, amplitude, latency)], rng)
         tracker = st.ComponentTracker(P3).fit(epochs)
         versions = {
             "plain": epochs,
@@ -208,20 +235,7 @@ def alignment(backgrounds):
         }
         row = {k: peak / (scale * amplitude.mean()) for k, peak in peaks.items()}
         rows.append({"jitter ms": round(1e3 * jitter), "size": size} | row)
-    show(_mean(rows, ["jitter ms", "size"]), "Alignment")
-
-
-def reaction_time(_):
-    """Real trials: the rank correlation of P300 latency with a button press that it never saw."""
-    epochs, wave = st.datasets.load_eeglab_targets(), Wave(window=(0.25, 0.65))
-    found = {name: when for name, (_, when) in _rivals.peaks(epochs, wave).items()}
-    table = _track(st.Component("P3", *wave.window, channel="Pz"), epochs)
-    found["ComponentTracker"] = table["latency"]
-    rows = [
-        (name, spearmanr(found[name], epochs.metadata["rt"], nan_policy="omit")[0])
-        for name in ("ComponentTracker", "xDAWN, Woody", "Woody", "raw")
-    ]
-    show(pd.DataFrame(rows, columns=["method", "Spearman"]), "Latency against reaction time")
+    show(mean_by(rows, ["jitter ms", "size"]), "Alignment")
 
 
 def _scores(setups, dynamics, draws):
@@ -234,9 +248,9 @@ def _scores(setups, dynamics, draws):
         )
         for _ in range(draws):
             case = make_case(background, wave, kind, size, next(seeds))
-            table, rivals = _track(component, case.epochs), _rivals.peaks(case.epochs, wave)
+            table, rivals = track(component, case.epochs), _rivals.peaks(case.epochs, wave)
             spread = {"spread": 1e3 * table["latency"].std()}
-            ours.append(_errors(table, case.amplitude, case.latency) | spread)
+            ours.append(errors(table, case.amplitude, case.latency) | spread)
             unit = abs(case.amplitude.mean())
             late.append([1e3 * rms(when - case.latency) for _, when in rivals.values()])
             tall.append(
@@ -258,86 +272,19 @@ def _pooled(table, key):
     return table.groupby(key, sort=False).agg(summary).rename_axis("cases").reset_index()
 
 
-def _mean(rows, keys):
-    return pd.DataFrame(rows).groupby(keys, sort=False).mean().reset_index()
-
-
-def _errors(table, amplitude, latency):
-    """Score a trial without an estimate as the mean, and as outside its interval."""
-    late, tall = (
-        table[name].fillna(table[name].mean()).to_numpy() - true
-        for name, true in (("latency", latency), ("amplitude", amplitude))
-    )
-    covered = {
-        f"{name} covered": np.mean((table[f"{name}_lo"] <= true) & (true <= table[f"{name}_hi"]))
-        for name, true in (("latency", latency), ("amplitude", amplitude))
-    }
-    return {
-        "latency error ms": 1e3 * rms(late),
-        "latency bias ms": 1e3 * late.mean(),
-        "amplitude error %": 100 * rms(tall) / abs(amplitude.mean()),
-        "amplitude bias %": 100 * tall.mean() / amplitude.mean(),
-    } | covered
-
-
-def _track(components, epochs, scale=1.0):
-    """Track, with amplitudes in units of ``scale``."""
-    table = st.ComponentTracker(components).fit(epochs).track(epochs)
-    table[table.filter(like="amplitude").columns] /= scale
-    return table
-
-
-def _absent(table):
-    return table["flag"].str.contains("absent").all()
-
-
-def _bump(lag, width=0.055):
-    return np.exp(-0.5 * (lag / width) ** 2)
-
-
-def _narrow(lag):
-    return _bump(lag, 0.03)
-
-
-def _jittered(rng, n, size, latency, jitter=0.03):
-    e, f = np.clip(rng.standard_normal((2, n)), -2.5, 2.5)
-    return size * (1 + 0.25 * e), latency + jitter * f
-
-
-def _epochs(background, waves, rng):
-    """Add waves, each (channel, shape, amplitudes, latencies), to background with random signs.
-
-    Amplitudes are in robust standard deviations of the background at Pz, which is returned too.
-    More trials than the background has are made by mixing its trials in pairs.
-    """
-    noise, times, n = background.get_data(), background.times, len(waves[0][2])
-    scale = 1.4826 * np.median(np.abs(noise[:, background.ch_names.index("Pz"), times > 0]))
-    noise -= noise.mean(0)
-    if n <= len(noise):
-        data = noise[rng.choice(len(noise), n, replace=False)] * rng.choice([-1, 1], (n, 1, 1))
-    else:
-        first, second = noise[rng.choice(len(noise), (2, n))]
-        angle = rng.uniform(0, 2 * np.pi, (n, 1, 1))
-        data = np.cos(angle) * first + np.sin(angle) * second
-    for channel, shape, amplitude, latency in waves:
-        course = scale * amplitude[:, None, None] * shape(times - latency[:, None, None])
-        data += _topography(background.info, channel, 0.9)[:, None] * course
-    return mne.EpochsArray(data, background.info, tmin=times[0], baseline=(None, 0)), scale
-
-
 SECTIONS = {
     section.__name__: section
     for section in (
         accuracy,
         other_waves,
         other_shapes,
+        real_shapes,
         trials,
         overlap,
         two_waves,
         honesty,
         unpooled,
         alignment,
-        reaction_time,
     )
 }
 

@@ -24,15 +24,16 @@ def finish(
 
     covariance = locked.covariances[state.components.index(component)]
     covariance = covariance + add_remainder(state, component)
-    source.latency_sd, height_sd = _peak_errors(state, component, covariance)
-    source.amplitude_sd = float(np.hypot(height_sd, gain_error * amplitude[0]))
+    typical, source.errors = _typical_response(state, component, covariance, gain_error)
+    when, height = locate(component, typical + source.errors)
+    source.latency_sd, source.amplitude_sd = float(when.std()), float(height.std())
 
     gain = LocalGain(state, component)
     shifts, mobility, amplitudes = draw_states(component)
     points = np.take_along_axis(component.lattice.points, shifts, axis=1)
     source.gain_size = gain.fit_size(gain.scores(points, mobility, amplitudes))
     # Random tilts push a lopsided peak toward its gentler side, and raise any peak. That would
-    # come from the gain's prior, which is broad, and not from the trials.
+    # come from the width of the priors, and not from the trials.
     wide, narrow = (draw_peaks(state, component, scattered) for scattered in (True, False))
     source.latency_bias = float(np.mean((wide.latency - narrow.latency)[known]))
     source.amplitude_bias = float(np.mean((wide.amplitude - narrow.amplitude)[known]))
@@ -43,10 +44,10 @@ def _pooled(mean: np.ndarray, variance: np.ndarray, rows: np.ndarray) -> tuple[f
     return float(mean[rows].mean()), float(mean[rows].var() + variance[rows].mean())
 
 
-def _peak_errors(
-    state: ConditionState, component: ComponentState, covariance: np.ndarray
-) -> tuple[float, float]:
-    """Give the spread of the typical response's peak, in time and height, over draws of the waves.
+def _typical_response(
+    state: ConditionState, component: ComponentState, covariance: np.ndarray, gain_error: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the typical trial's response on the search's grid, and draws (draw, grid) of its error.
 
     ``covariance`` (cosine, cosine) is that of the stimulus-locked part at the readout.
     """
@@ -54,13 +55,13 @@ def _peak_errors(
     precision = state.weights * (state.noise.precision @ source.pattern @ source.pattern)
     expected = component.sums()[1].sum(2)
     shape = bump_covariance(component.derivatives, expected, precision, state.setting.priors)
-    height = component.gain * source.population.amplitude[0]
-    derivatives = height * source.bump.derivatives(search.grid)
+    derivatives = source.population.amplitude[0] * source.bump.derivatives(search.grid)
+    shape = component.gain**2 * shape + np.diag([gain_error**2, 0, 0, 0])
     synthesis = state.setting.space.synthesis(np.median(lattice.offsets) + search.grid)
-    typical = derivatives[0] + synthesis @ state.response.locked @ component.readout
-    values, axes = np.linalg.eigh(
-        derivatives.T @ shape @ derivatives + synthesis @ covariance @ synthesis.T
+    typical = (
+        component.gain * derivatives[0] + synthesis @ state.response.locked @ component.readout
     )
+    total = derivatives.T @ shape @ derivatives + synthesis @ covariance @ synthesis.T
+    values, axes = np.linalg.eigh(total)
     root = (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
-    when, heights = locate(component, typical + normals(len(root)) @ root)
-    return float(when.std()), float(heights.std())
+    return typical, source.peak.sign * normals(len(root), stream=1) @ root

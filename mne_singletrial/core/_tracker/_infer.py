@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 from mne_singletrial.core._tracker._chain import (
     Dynamics,
@@ -23,6 +24,7 @@ _RANGE = 4  # of plausible amplitudes, in the same unit
 _LEAST_INFORMATION = 0.2  # the share of it that an unknown shift is taken to leave, at least
 _LOG_FLOOR = -60  # below a trial's best, so that no product of likelihoods is exactly 0
 _N_MIXTURE_UPDATES = 10
+_NEARLY_ALWAYS = 0.9
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,22 @@ def fit_amplitude_dynamics(evidence: Evidence, prior: TrialPrior, priors: Priors
     dynamics = prior_dynamics(_RANGE * np.ptp(levels) / np.ptp(_LEVELS), len(measured), priors)
     emissions, _ = _amplitude_emissions(measured, noise, levels, dynamics)
     return _reweighted(dynamics, log_posterior(dynamics, levels, emissions))
+
+
+def choose_mobility(
+    evidence: Evidence, prior: TrialPrior, shifts: np.ndarray, priors: Priors
+) -> np.ndarray:
+    """Give the mobilities' probabilities to start from: each weighed as if it nearly always held.
+
+    From an even start, a steady neighbour would vote against any jitter, and without jitter the
+    mobilities cannot be told apart: a local optimum that EM does not leave.
+    """
+    dynamics = prior_dynamics(np.ptp(shifts), len(prior.mean), priors)
+    blur = diffusion(shifts, dynamics.jitters)
+    starts = _NEARLY_ALWAYS * np.eye(len(prior.mobility)) + (1 - _NEARLY_ALWAYS) * prior.mobility
+    emissions = (_shift_emissions(evidence, replace(prior, mobility=x), blur) for x in starts)
+    log = [logsumexp(log_posterior(dynamics, shifts, each)) for each in emissions]
+    return softmax(log + np.log(prior.mobility)) @ starts
 
 
 def fit_mobility(evidence: Evidence, prior: TrialPrior, counts: np.ndarray) -> np.ndarray:

@@ -74,10 +74,12 @@ class Source:
         Drift and jitter; None if too few trials have the component.
     gain_size : float
         The standard deviation of the local gain.
+    errors : ndarray, shape (n_draws, n_grid) | float
+        Draws of the error in the typical response at the readout, which all trials share.
     latency_sd, amplitude_sd : float
-        Errors of the peak that all trials share, in seconds and SI units.
+        What those do to its peak, in seconds and SI units.
     latency_bias, amplitude_bias : float
-        How far the doubt about the local gain moves the peak on average; it is taken off.
+        How far the doubt about gain and waves moves the peak on average; it is taken off.
     level : float
         The average's mean over the reference times, from the baseline.
     mean_offset, mean_sd : float
@@ -93,6 +95,7 @@ class Source:
     shift_dynamics: Dynamics | None = None
     amplitude_dynamics: Dynamics | None = None
     gain_size: float = 0.0
+    errors: np.ndarray | float = 0.0
     latency_sd: float = 0.0
     amplitude_sd: float = 0.0
     latency_bias: float = 0.0

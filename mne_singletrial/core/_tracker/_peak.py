@@ -13,6 +13,7 @@ from mne_singletrial.core._tracker._search import N_STEPS
 from mne_singletrial.core._tracker._state import ComponentState, ConditionState
 
 N_DRAWS = 128
+_LEAST_OWN = 0.25  # of a trial's variance: variances of peaks subtract only roughly
 
 
 @dataclass(frozen=True)
@@ -27,21 +28,25 @@ class PeakDraws:
         From the baseline, in SI units.
     edge : ndarray of bool
         Whether the response is highest at an end of the window, or beyond it.
+    variances : ndarray, shape (2, n_trials)
+        Of latency and amplitude, less the error that all trials share and no difference holds.
     """
 
     latency: np.ndarray
     amplitude: np.ndarray
     edge: np.ndarray
+    variances: np.ndarray
 
 
 @cache
-def normals(n_columns: int) -> np.ndarray:
+def normals(n_columns: int, stream: int = 0) -> np.ndarray:
     """Give a fixed Latin hypercube of normal scores (draw, column), in pairs of opposite sign.
 
     Every trial gets the same, so that results depend on no random state and on no other trial.
+    Different streams are independent.
     """
     half = ndtri(0.5 + (np.arange(N_DRAWS // 2) + 0.5) / N_DRAWS)
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(stream)
     columns = [rng.permutation(half) * rng.choice([-1, 1], len(half)) for _ in range(n_columns)]
     return np.array([np.column_stack([x, -x]).ravel() for x in columns]).reshape(-1, N_DRAWS).T
 
@@ -66,7 +71,7 @@ def draw_peaks(
 
     The response leaves out the other components' departures. It is searched in the wave's extent,
     moved with the trial's shift, so that a late trial's peak is not lost to another wave. Unless
-    ``scattered``, the local gain stays at its conditional mean.
+    ``scattered``, the local gain and the waves stay at their conditional means.
     """
     search, source, lattice = component.search, component.source, component.lattice
     space, readout = state.setting.space, component.readout
@@ -80,10 +85,10 @@ def draw_peaks(
     zero = component.gain * source.bump(space.reference - lattice.delays[:, None]).mean(1)
 
     gain = LocalGain(state, component)
-    covariance, noise = gain.covariance(), normals(4 + len(gain.design))
+    covariance, noise = gain.covariance(), normals(2 + len(gain.design))
     weights = gain.scores(points, mobility, amplitude) @ covariance
     if scattered:
-        weights += noise[:, 4:] @ np.linalg.cholesky(covariance).transpose(0, 2, 1)
+        weights += noise[:, 2:] @ np.linalg.cholesky(covariance).transpose(0, 2, 1)
     pieces = (gain.design @ readout) @ synthesis.T
 
     when, height = np.empty(shift.shape), np.empty(shift.shape)
@@ -91,17 +96,20 @@ def draw_peaks(
         waves = locked[points[part], mobility[part]] + amplitude[part, :, None] * bump
         gains = sliding_window_view(weights[part] @ pieces, N_STEPS + 1, axis=2)
         waves += gains[np.arange(len(waves))[:, None], np.arange(N_DRAWS), points[part]]
+        if scattered:
+            waves += source.errors
         when[part], height[part] = locate(component, waves, shift[part] - N_STEPS // 2)
     # A shift on the grid stands for its whole cell.
     latency = when + search.shifts[shift]
     edge = (np.minimum(when, latency) < search.tmin + search.step) | (
         np.maximum(when, latency) > search.tmax - search.step
     )
-    latency += np.hypot(source.latency_sd, search.step / np.sqrt(12)) * noise[:, 1]
-    latency -= source.latency_bias
-    height += source.peak.sign * source.amplitude_sd * noise[:, 2] - source.amplitude_bias
-    height += source.level - amplitude * zero[points]
-    return PeakDraws(np.clip(latency, search.tmin, search.tmax), height, edge)
+    latency += search.step / np.sqrt(12) * noise[:, 1] - source.latency_bias
+    height += source.level - source.amplitude_bias - amplitude * zero[points]
+    latency = np.clip(latency, search.tmin, search.tmax)
+    total = np.var([latency, height], axis=2)
+    shared = np.array([[source.latency_sd], [source.amplitude_sd]]) ** 2
+    return PeakDraws(latency, height, edge, np.maximum(total - shared, _LEAST_OWN * total))
 
 
 def locate(

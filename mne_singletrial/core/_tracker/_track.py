@@ -109,15 +109,15 @@ class Tracking:
                 continue
             draws, wanted = draw_peaks(state, component), rows[known]
             edge[wanted] = draws.edge[known].mean(1) > 0.5
-            shared = {"latency": source.latency_sd, "amplitude": source.amplitude_sd}
             latency = component.lattice.offsets[:, None] + draws.latency
-            for name, values in ("latency", latency), ("amplitude", draws.amplitude):
-                mean, variance = values[known].mean(1), values[known].var(1)
+            both = zip(MEASURES[:2], (latency, draws.amplitude), draws.variances, strict=True)
+            for name, values, variance in both:
+                mean = values[known].mean(1)
                 low, high = np.quantile(values[known], [_TAIL, 1 - _TAIL], axis=1, method="hazen")
                 columns[name][wanted] = mean
                 columns[name + "_lo"][wanted] = np.minimum(low, mean)
                 columns[name + "_hi"][wanted] = np.maximum(high, mean)
-                variances[name][wanted] = np.maximum(variance - shared[name] ** 2, 0)
+                variances[name][wanted] = variance[known]
             weights = window_weights(component.search, sample.times, sample.locks[index, rows])
             mean, variance = modelled_mean(state, component, sample.times, weights)
             reach = ndtri(1 - _TAIL) * np.sqrt(variance + source.mean_sd**2)

@@ -82,8 +82,7 @@ def loosened(setting: Setting, response: Response) -> Response:
             (shift, max(spread, (priors.least_shift_sd * search.length) ** 2)),
             (mean, max(variance, (priors.least_amplitude_sd * mean) ** 2)),
         )
-        # Errors that all trials share do not enter their differences.
-        sources.append(replace(source, population=population, latency_sd=0.0, amplitude_sd=0.0))
+        sources.append(replace(source, population=population))
     return Response(response.locked, sources)
 
 
@@ -99,10 +98,8 @@ def read_alone(state: ConditionState, index: int, sample: Sample) -> dict[str, R
     # The model already gives a noisy trial less say; a plain mean takes its slow noise in full.
     equal, slow = np.ones(len(measured)), 1 / np.where(state.good, state.weights[:, 0], 1)
     return {
-        "latency": Reading(latency, latency, draws.latency.var(1), equal),
-        "amplitude": Reading(
-            amplitude + _LEFT_SHARE * left, amplitude, draws.amplitude.var(1), equal
-        ),
+        "latency": Reading(latency, latency, draws.variances[0], equal),
+        "amplitude": Reading(amplitude + _LEFT_SHARE * left, amplitude, draws.variances[1], equal),
         "mean_amplitude": Reading(measured, mean, variance, slow),
     }
 

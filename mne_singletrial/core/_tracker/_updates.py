@@ -1,10 +1,13 @@
 """The updates of one condition's response. Each improves one part, given the others."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mne_singletrial.core._tracker._bump import bump_step
 from mne_singletrial.core._tracker._infer import (
     TrialPrior,
+    choose_mobility,
     fit_amplitude_dynamics,
     fit_mobility,
     fit_shift_dynamics,
@@ -33,6 +36,8 @@ def update_trials(state: ConditionState, component: ComponentState, rate: float)
     """Update the dynamics and the mobility, and with them every trial's posterior."""
     source, priors, shifts = component.source, state.setting.priors, component.search.shifts
     evidence, prior = state.evidence(component), component.prior
+    if source.shift_dynamics is None and component.search.follows_stimulus:
+        prior = replace(prior, mobility=choose_mobility(evidence, prior, shifts, priors))
     source.shift_dynamics = fit_shift_dynamics(evidence, prior, shifts, priors)
     prior = pool_shift(evidence, prior, shifts, source.shift_dynamics.typical())
     source.amplitude_dynamics = fit_amplitude_dynamics(evidence, prior, priors)
