@@ -15,7 +15,6 @@ from _planted import MEASURES, is_absent, track
 from scipy.stats import spearmanr, ttest_ind
 
 import mne_singletrial as st
-from mne_singletrial.datasets import _CHILDREN
 
 P3 = st.Component("P3", 0.25, 0.75, channel="Pz")
 
@@ -89,7 +88,9 @@ def child(name, digit):
 if __name__ == "__main__":
     quiet()
     reaction_time()
-    everyone = {name: child(name, digit) for name, (_, digit) in _CHILDREN.items() if digit}
+    everyone = {
+        name: child(name, digit) for name, digit in st.datasets.THOUGHT_DIGITS.items() if digit
+    }
     everyone = {k: x for k, x in everyone.items() if np.sum(x.events[:, 2] == 2) >= 5}
     averages(everyone)
     random_labels(everyone)

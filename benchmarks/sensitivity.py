@@ -13,12 +13,13 @@ import numpy as np
 import pandas as pd
 from _measure import quiet, show
 from _planted import realistic
+from scipy.stats import spearmanr
 
 import mne_singletrial as st
 from mne_singletrial.core._tracker._priors import Priors
 
 WAVES = ("low-passed at 8 Hz", "on a slow wave", "a trough above zero", "between waves that stay")
-# These leave the pooled columns alone. The method's page says where their effect shows.
+# These leave the pooled values alone.
 UNPOOLED = ("presence_level", "least_shift_sd", "least_amplitude_sd")
 
 
@@ -29,11 +30,12 @@ def score(priors, backgrounds, targets):
     mean = pd.DataFrame(rows).mean()
     p3 = st.Component("P3", 0.25, 0.65, channel="Pz")
     latency = st.ComponentTracker(p3).fit(targets).track(targets)["latency"]
+    rho = spearmanr(latency, targets.metadata["rt"], nan_policy="omit")[0]
     return {
         "latency error ms": f"{mean['latency error ms']:.1f}",
         "amplitude error %": f"{mean['amplitude error %']:.1f}",
         "covered": f"{mean[['latency covered', 'amplitude covered']].mean():.2f}",
-        "with reaction time": f"{latency.corr(targets.metadata['rt'].reset_index(drop=True), 'spearman'):.2f}",
+        "with reaction time": f"{rho:.2f}",
     }
 
 

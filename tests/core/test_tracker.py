@@ -1,10 +1,12 @@
 """The tracker's inference, against enumeration and quadrature."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize
 from scipy.special import softmax
 from scipy.stats import norm
 
@@ -14,7 +16,13 @@ from mne_singletrial.core._tracker._chain import (
     levels_from_others,
     log_posterior,
 )
-from mne_singletrial.core._tracker._infer import Evidence, Prior, combine
+from mne_singletrial.core._tracker._infer import (
+    Evidence,
+    TrialPrior,
+    amplitude_sites,
+    combine,
+    fit_mobility,
+)
 
 GRID = np.linspace(0, 1, 4)
 DYNAMICS = Dynamics(
@@ -66,15 +74,51 @@ def test_a_step_has_its_variance_however_small_beside_the_grid(size):
     assert step @ grid**2 == pytest.approx(size**2, rel=1e-4)
 
 
-def test_integrating_the_amplitude_out_equals_quadrature():
+@pytest.fixture
+def trials():
+    """Evidence and priors of 30 trials, with 5 shifts and 3 mobilities."""
     rng = np.random.default_rng(0)
-    match, energy = rng.normal(2, 1, (3, 5)), rng.uniform(1, 3, (3, 5))
-    latency, mean, variance = rng.dirichlet(np.ones(5), 3), rng.normal(1, 1, 3), np.full(3, 0.5)
-    posterior = combine(Evidence(match, energy), Prior(latency, mean, variance))
+    base, match = rng.normal(0, 1, (30, 5, 3)), rng.normal(2, 1, (30, 5, 3))
+    evidence = Evidence(base, match, rng.uniform(1, 3, (30, 5, 1)))
+    shift, mobility = rng.dirichlet(np.ones(5), 30), np.array([0.5, 0.2, 0.3])
+    return evidence, TrialPrior(shift, mobility, rng.normal(1, 1, 30), np.full(30, 0.5))
 
-    amplitude = np.linspace(-10, 10, 4001)[:, None, None]
-    joint = latency * norm.pdf(amplitude, mean[:, None], np.sqrt(variance)[:, None])
-    joint *= np.exp(amplitude * match - amplitude**2 * energy / 2)
-    joint /= joint.sum(axis=(0, 2), keepdims=True)
-    assert_allclose(posterior.first, (amplitude * joint).sum(axis=0))
-    assert_allclose(posterior.second, (amplitude**2 * joint).sum(axis=0))
+
+AMPLITUDES = np.linspace(-10, 10, 2001)[:, None, None, None]
+
+
+def joint_density(evidence, prior):
+    """Tabulate (amplitude, trial, shift, mobility), leaving out the mobility's prior."""
+    spread = np.sqrt(prior.variance)[:, None, None]
+    density = prior.shift[..., None] * norm.pdf(AMPLITUDES, prior.mean[:, None, None], spread)
+    log = evidence.base + AMPLITUDES * evidence.match - AMPLITUDES**2 * evidence.energy / 2
+    return density * np.exp(log)
+
+
+def test_integrating_the_amplitude_out_equals_quadrature(trials):
+    joint, posterior = joint_density(*trials) * trials[1].mobility, combine(*trials)
+    joint /= joint.sum(axis=(0, 2, 3), keepdims=True)
+    assert_allclose(posterior.first, (AMPLITUDES * joint).sum(axis=0))
+    assert_allclose(posterior.second, (AMPLITUDES**2 * joint).sum(axis=0))
+    values = np.arange(5)[:, None] + 3 * AMPLITUDES
+    mean, square = ((values**power * joint).sum(axis=(0, 2, 3)) for power in (1, 2))
+    assert_allclose(posterior.moments(np.arange(5)[:, None], 3), [mean, square - mean**2])
+
+
+def test_the_mobilities_maximise_the_mixtures_penalised_likelihood(trials):
+    evidence, prior = trials
+    likelihood, counts = joint_density(evidence, prior).sum(axis=(0, 2)), np.array([1, 2, 0.5])
+    best = minimize(
+        lambda x: -np.log(likelihood @ softmax(x)).sum() - counts @ np.log(softmax(x)), np.zeros(3)
+    )
+    for _ in range(10):
+        prior = replace(prior, mobility=fit_mobility(evidence, prior, counts))
+    assert_allclose(prior.mobility, softmax(best.x), atol=1e-4)
+
+
+def test_with_a_known_shift_a_trials_site_is_its_least_squares_amplitude(trials):
+    evidence, prior = trials
+    evidence = Evidence(evidence.base[:, :1, :1], evidence.match[:, :1, :1], evidence.energy[:, :1])
+    found = amplitude_sites(evidence, replace(prior, shift=np.ones((30, 1)), mobility=np.ones(1)))
+    energy = evidence.energy.ravel()
+    assert_allclose(found, [evidence.match.ravel() / energy, 1 / energy])

@@ -91,7 +91,9 @@ def read_alone(state: ConditionState, index: int, sample: Sample) -> dict[str, R
     component = state.components[index]
     draws = draw_peaks(state, component)
     latency, amplitude = draws.latency.mean(1), draws.amplitude.mean(1)
-    left = _left_at_peak(state, component, draws.latency)
+    # Without a clear peak in all trials together, the bump describes no wave that could be trusted.
+    share = 1 if component.source.peak.absent else _LEFT_SHARE
+    left = share * _left_at_peak(state, component, draws.latency)
     weights = window_weights(component.search, sample.times, sample.locks[index])
     measured = np.sum(weights * from_baseline(state.setting, index, sample), axis=1)
     mean, variance = modelled_mean(state, component, sample.times, weights)
@@ -99,7 +101,7 @@ def read_alone(state: ConditionState, index: int, sample: Sample) -> dict[str, R
     equal, slow = np.ones(len(measured)), 1 / np.where(state.good, state.weights[:, 0], 1)
     return {
         "latency": Reading(latency, latency, draws.variances[0], equal),
-        "amplitude": Reading(amplitude + _LEFT_SHARE * left, amplitude, draws.variances[1], equal),
+        "amplitude": Reading(amplitude + left, amplitude, draws.variances[1], equal),
         "mean_amplitude": Reading(measured, mean, variance, slow),
     }
 
