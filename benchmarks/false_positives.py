@@ -99,7 +99,7 @@ def _slope_p(x, y):
     return stats.linregress(x[known], y[known]).pvalue
 
 
-def main(n_sets=150):
+def main(n_sets=120):
     jobs = [
         (s, seed)
         for s, name in SCENARIOS.items()

@@ -159,7 +159,7 @@ def honesty(backgrounds):
     """How often a wave is called absent, and how much of a difference is kept."""
     rows, rng = [], np.random.default_rng(0)
     for (n, size), background, _ in product(
-        [(8, 0), (30, 0), (100, 0), (30, 0.5), (100, 0.5), (30, 1)], backgrounds.values(), range(20)
+        [(8, 0), (30, 0), (100, 0), (30, 0.5), (100, 0.5), (30, 1)], backgrounds.values(), range(15)
     ):
         waves = [("Pz", bump, *jittered(rng, n, size, 0.4))]
         table = track(P3, *plant(background, waves, rng))
@@ -181,7 +181,7 @@ def honesty(backgrounds):
     show(mean_by(rows, "size"), "Share of the difference between two conditions that is kept")
 
 
-def unpooled(backgrounds, draws=50):
+def unpooled(backgrounds, draws=40):
     """How often a t-test between 20 and 60 trials rejects at the 5% level."""
     differences = {
         "none": (1, 0),

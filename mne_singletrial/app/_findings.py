@@ -66,6 +66,9 @@ def compare_conditions(views: list[View]) -> list[str]:
             continue
         names = [view.condition for view in pair]
         tests = stats.compare(pd.concat([view.rows for view in pair]), names).query("flag == ''")
+        if any(view.absent for view in pair):
+            # Without a peak in both, only the window's mean compares like with like.
+            tests = tests[tests["measure"] == "mean_amplitude"]
         if len(tests):
             effects = (f"{words(t.measure)} {_effect(pair[0], t)}" for t in tests.itertuples())
             sentences.append(

@@ -198,7 +198,9 @@ def test_the_locked_part_equals_dense_gaussian_regression():
     average = basis[:, :2] @ rng.normal(0, 4, (2, 3)) + rng.normal(size=(10, 3))
     whitening, relevances = np.diag(rng.uniform(1, 2, 10)), None
     for _ in range(200):
-        fit = fit_locked(average, whitening, root, basis, blur, readout, relevances, PRIORS)
+        fit = fit_locked(
+            average, whitening, root, basis, blur, readout, relevances, PRIORS.sparsity
+        )
         relevances = fit.relevances
 
     temporal = (basis * relevances) @ basis.T
@@ -218,7 +220,7 @@ def test_the_locked_part_equals_dense_gaussian_regression():
 def test_one_basis_function_is_shrunk_as_by_the_garrote(z):
     one, relevances = np.ones((1, 1)), None
     for _ in range(30):
-        fit = fit_locked(z * one, one, one, one, one, one, relevances, PRIORS)
+        fit = fit_locked(z * one, one, one, one, one, one, relevances, PRIORS.sparsity)
         relevances = fit.relevances
     assert fit.mean.item() == pytest.approx(z * max(1 - PRIORS.sparsity / z**2, 0), abs=2e-3)
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mne_singletrial.core._bases import cosine_basis
-from mne_singletrial.core._tracker._priors import Priors
 
 # In units of the plausible range of values. A walk is given by its spread over the whole session,
 # jumps by their expected number in it.
@@ -67,12 +66,12 @@ class Dynamics:
         return Dynamics(step, drifts @ self.jump_rates, self.jump_size, jitter, np.ones((1, 1)))
 
 
-def prior_dynamics(extent: float, n_trials: int, priors: Priors) -> Dynamics:
-    """List the hypotheses for values that may range over ``extent``."""
+def prior_dynamics(extent: float, n_trials: int, jitter: float, no_drift: float) -> Dynamics:
+    """List the hypotheses for values that may range over ``extent``. See ``Priors``."""
     # Nearly a Rayleigh distribution: no real response is perfectly steady, and a prior that piles
     # up at zero makes the intervals too narrow whenever the data cannot tell.
-    density = (_JITTERS + _JITTERS[1] / 3) * np.exp(-0.5 * (_JITTERS / priors.jitter) ** 2)
-    drifts = np.r_[priors.no_drift, (1 - priors.no_drift) * _DRIFT_SHARES]
+    density = (_JITTERS + _JITTERS[1] / 3) * np.exp(-0.5 * (_JITTERS / jitter) ** 2)
+    drifts = np.r_[no_drift, (1 - no_drift) * _DRIFT_SHARES]
     weights = np.outer(drifts, np.gradient(_JITTERS) * density)
     n_trials = max(n_trials, _SHORTEST_SESSION)
     return Dynamics(

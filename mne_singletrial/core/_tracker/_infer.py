@@ -99,7 +99,7 @@ def fit_shift_dynamics(
     evidence: Evidence, prior: TrialPrior, shifts: np.ndarray, priors: Priors
 ) -> Dynamics:
     """Learn how the shift changes over a condition's trials, given in order."""
-    dynamics = prior_dynamics(np.ptp(shifts), len(prior.mean), priors)
+    dynamics = prior_dynamics(np.ptp(shifts), len(prior.mean), priors.shift_jitter, priors.no_drift)
     emissions = _shift_emissions(evidence, prior, diffusion(shifts, dynamics.jitters))
     return _reweighted(dynamics, log_posterior(dynamics, shifts, emissions))
 
@@ -108,7 +108,8 @@ def fit_amplitude_dynamics(evidence: Evidence, prior: TrialPrior, priors: Priors
     """Learn how the amplitude changes over a condition's trials, given in order."""
     measured, noise = amplitude_sites(evidence, prior)
     levels = _amplitude_levels(measured, noise)
-    dynamics = prior_dynamics(_RANGE * np.ptp(levels) / np.ptp(_LEVELS), len(measured), priors)
+    extent = _RANGE * np.ptp(levels) / np.ptp(_LEVELS)
+    dynamics = prior_dynamics(extent, len(measured), priors.amplitude_jitter, priors.no_drift)
     emissions, _ = _amplitude_emissions(measured, noise, levels, dynamics)
     return _reweighted(dynamics, log_posterior(dynamics, levels, emissions))
 
@@ -121,7 +122,7 @@ def choose_mobility(
     From an even start, a steady neighbour would vote against any jitter, and without jitter the
     mobilities cannot be told apart: a local optimum that EM does not leave.
     """
-    dynamics = prior_dynamics(np.ptp(shifts), len(prior.mean), priors)
+    dynamics = prior_dynamics(np.ptp(shifts), len(prior.mean), priors.shift_jitter, priors.no_drift)
     blur = diffusion(shifts, dynamics.jitters)
     starts = _NEARLY_ALWAYS * np.eye(len(prior.mobility)) + (1 - _NEARLY_ALWAYS) * prior.mobility
     emissions = (_shift_emissions(evidence, replace(prior, mobility=x), blur) for x in starts)

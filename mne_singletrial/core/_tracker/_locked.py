@@ -79,7 +79,7 @@ def fit_locked(
     blur: np.ndarray,
     readouts: np.ndarray,
     relevances: np.ndarray | None,
-    priors: Priors,
+    sparsity: np.ndarray | float,
 ) -> LockedFit:
     """Keep what stands out of the noise in an average, by automatic relevance determination.
 
@@ -99,8 +99,8 @@ def fit_locked(
         Where its covariance is wanted.
     relevances : ndarray, shape (n_functions,) | None
         Those of the last iteration.
-    priors : Priors
-        They give the sparsity.
+    sparsity : ndarray, shape (n_functions,) | float
+        The squared z-score from which a function enters.
 
     Returns
     -------
@@ -122,7 +122,7 @@ def fit_locked(
         # MacKay's update: squared score over its expectation. Its fixed point keeps a function
         # whose squared z-score exceeds the sparsity.
         expected = rotated.T**2 @ (inverse @ spatial) + 1e-300
-        growth = scores**2 @ spatial / (priors.sparsity * expected)
+        growth = scores**2 @ spatial / (sparsity * expected)
         relevances = np.maximum(used * growth, _DORMANT * errors)
 
     prior, patterns = basis * used, root @ axes

@@ -17,8 +17,8 @@ class Priors:
         The mean and standard deviation of the logarithm of its fall over its rise.
     centre_sd : float
         The standard deviation of its centre around the average's peak.
-    jitter : float
-        The mode of the Rayleigh prior of the jitter, as a share of the plausible range.
+    shift_jitter, amplitude_jitter : float
+        The mode of each jitter's Rayleigh prior, as a share of the plausible range.
     no_drift : float
         The probability that the level does not change over trials.
     mobility : tuple of float
@@ -26,6 +26,8 @@ class Priors:
         moving whole.
     sparsity : float
         The squared z-score from which a basis function enters the stimulus-locked part.
+    bump_claim : float
+        By how many sparsities that threshold rises for a function that looks just like a bump.
     slow_size, slow_size_sd : float
         The median size of the slow waves that the sparse fit leaves, as a share of the response's
         height, and the standard deviation of its logarithm.
@@ -47,13 +49,15 @@ class Priors:
 
     width: float = 0.18
     width_sd: float = 0.6
-    skew: float = 0.2
-    skew_sd: float = 0.3
+    skew: float = 0.1
+    skew_sd: float = 0.35
     centre_sd: float = 0.1
-    jitter: float = 0.08
+    shift_jitter: float = 0.08
+    amplitude_jitter: float = 0.13
     no_drift: float = 0.36
     mobility: tuple[float, float, float] = (0.5, 0.5, 0.5)
     sparsity: float = 2.5
+    bump_claim: float = 3.0
     slow_size: float = 0.3
     slow_size_sd: float = 0.7
     slow_length: float = 0.2

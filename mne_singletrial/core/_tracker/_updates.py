@@ -118,10 +118,8 @@ def update_locked(
             shares = component.posterior.probability[state.good].mean(0)
             blur += np.tensordot(shares, component.warp, axes=2)
     whitening = whitener(counts / power, np.array(means), np.array(spreads))
-    setting = state.setting
-    fit = fit_locked(
-        average, whitening, root, basis, blur, setting.readouts, relevances, setting.priors
-    )
+    sparsity, readouts = _sparsity(state, basis), state.setting.readouts
+    fit = fit_locked(average, whitening, root, basis, blur, readouts, relevances, sparsity)
     response.locked = response.locked + rate * (fit.mean - response.locked)
     for component in state.components:
         # Stein's lemma: a trial is 1 / n of the average, so its noise matches a linear map A of
@@ -131,6 +129,23 @@ def update_locked(
         component.place_moves(response.locked)
         component.expect()
     return fit
+
+
+def _sparsity(state: ConditionState, basis: np.ndarray) -> np.ndarray:
+    """Ask more of a function, the more it looks like a bump of the usual shape at a peak.
+
+    If such functions took the peak over, the bump would be free to go and fit artefacts.
+    """
+    space, priors = state.setting.space, state.setting.priors
+    times, reduction = space.quadrature()
+    likeness = np.zeros(basis.shape[1])
+    for component in state.components:
+        if component.search.follows_stimulus:
+            bump = component.source.bump
+            usual = reduction @ bump.expected(bump.anchor, bump.length, priors)(times)
+            squares = (usual @ basis) ** 2 / (usual @ usual * np.sum(basis**2, axis=0) + 1e-300)
+            likeness = np.maximum(likeness, squares)
+    return priors.sparsity * (1 + priors.bump_claim * likeness)
 
 
 def add_remainder(state: ConditionState, component: ComponentState) -> np.ndarray:
