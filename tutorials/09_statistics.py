@@ -106,7 +106,7 @@ peaks = st.ComponentTracker(p300, verbose="error").fit(epochs).track(epochs)
 
 def readable(result):
     """Put the effects in microvolts and milliseconds."""
-    scale = result["measure"].map({"amplitude": 1e6, "latency": 1e3})
+    scale = result["measure"].map({"amplitude": 1e6, "latency": 1e3, "mean_amplitude": 1e6})
     effects = result[["effect", "effect_lo", "effect_hi"]].mul(scale, axis=0).round(1)
     return pd.concat(
         [result[["measure", "n_trials"]], effects, result[["r", "p"]].round(3)], axis=1
