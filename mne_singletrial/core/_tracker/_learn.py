@@ -125,5 +125,7 @@ def _calibrations(tracking: Tracking) -> list[dict[str, Calibration]]:
             probed = tracking.coefficients[probes] + signs[:, None, None] * change[probes]
             values = read_alone(tracking.alone(probed, probes), index, part)[name].value
             followed[name] = float(np.mean(signs * (values - readings[name].value[probes])) / size)
+        if component.source.peak.absent:
+            del followed["amplitude"]  # it is then read off the trial in full, and not shrunk
         results.append(calibrate(readings, followed, covariates(setting, index, sample), rows))
     return results
