@@ -8,13 +8,14 @@ import pandas as pd
 
 from mne_singletrial._log import listing, warn
 from mne_singletrial.core._tracker._average import Peak
-from mne_singletrial.core._tracker._check import agrees
+from mne_singletrial.core._tracker._check import agrees, towering_share
 from mne_singletrial.core._tracker._model import MIN_TRIALS, Source
 from mne_singletrial.core._tracker._track import Estimates, Model, Tracking
 
 _MOSTLY_PRIOR = 0.5
 _MANY_ON_EDGE = 0.25
-_TOWERING = 4  # times the median amplitude
+_TOWERING = 4  # times an ordinary trial
+_MANY_TOWERING = 0.05
 _KEYS = ["component", "condition"]
 _RELIABILITY = ["n_trials", "latency", "amplitude", "absent", "mean_amplitude", "agrees"]
 _DYNAMICS = [f"{x}_{y}" for x in ("latency", "amplitude") for y in ("drift", "jitter")]
@@ -49,6 +50,9 @@ def summarize(names: Sequence[str], tracking: Tracking) -> tuple[pd.DataFrame, p
             reliability.append(row | shares | {"absent": source.peak.absent, "agrees": fits})
             gain = abs(model.setting.readouts[index] @ source.pattern)
             dynamics.append(row | _dynamics(source, gain))
+            share = towering_share(tracking, index, rows, _TOWERING)
+            if share > _MANY_TOWERING or _towers(found.columns, rows):
+                doubts["towering"].append(subject)
             if not fits:
                 doubts["contradicts"].append(subject)
             for kind, text in _doubts(subject, source.peak, found, rows, shares):
@@ -89,8 +93,6 @@ def _dynamics(source: Source, gain: float) -> dict[str, float]:
 def _doubts(
     subject: str, peak: Peak, found: Estimates, rows: np.ndarray, shares: dict[str, float]
 ) -> Iterator[tuple[str, str]]:
-    if _towers(found.columns, rows):
-        yield "towering", subject
     if found.edge[rows].mean() > _MANY_ON_EDGE and (peak.beyond or not peak.absent):
         yield "edge", subject
     if peak.absent:
@@ -128,8 +130,8 @@ _DOUBTS = {
     ),
     "towering": (
         "Some trials of {} are several times the size of the rest, as blinks in the window are. "
-        "The model may have learned those in place of the response. Reject them or remove the "
-        "blinks, and fit again."
+        "They bias the mean amplitudes, and the model may have learned them in place of the "
+        "response. Reject them or remove the blinks, and fit again."
     ),
     "absent": (
         "{} cannot be told from noise: the average has no clear peak in the window. Those rows are "

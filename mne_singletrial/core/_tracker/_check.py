@@ -12,6 +12,21 @@ _ERRORS = 3.5  # standard errors; noise passes that in under 1% of windows
 _SLACK = 0.1  # of the response's range: a gap that no reader of the plot would mind
 
 
+def towering_share(tracking: Tracking, index: int, rows: np.ndarray, factor: float) -> float:
+    """Give the share of trials whose extreme in the window is ``factor`` times a quiet one's.
+
+    The model gives such trials little weight, but a plain mean takes them in full. The quiet one is
+    at the lower quartile, since artefacts in many trials raise the median.
+    """
+    setting = tracking.model.setting
+    search, series = setting.searches[index], tracking.coefficients[rows] @ setting.readouts[index]
+    trials = locked_series(
+        setting.space, search, series, tracking.sample.locks[index, rows], search.grid
+    )
+    sizes = np.abs(trials).max(1)
+    return float(np.mean(sizes > factor * np.quantile(sizes, 0.25)))
+
+
 def agrees(tracking: Tracking, index: int, label: Hashable, found: Estimates) -> bool:
     """Hold one component's results in one condition against the plain average of its trials.
 
