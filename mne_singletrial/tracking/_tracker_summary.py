@@ -15,7 +15,7 @@ from mne_singletrial.core._tracker._track import Estimates, Model, Tracking
 _MOSTLY_PRIOR = 0.5
 _MANY_ON_EDGE = 0.25
 _TOWERING = 4  # times an ordinary trial
-_MANY_TOWERING = 0.05
+_MANY_TOWERING = 0.1
 _KEYS = ["component", "condition"]
 _RELIABILITY = ["n_trials", "latency", "amplitude", "absent", "mean_amplitude", "agrees"]
 _DYNAMICS = [f"{x}_{y}" for x in ("latency", "amplitude") for y in ("drift", "jitter")]

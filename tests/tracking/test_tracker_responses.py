@@ -121,6 +121,20 @@ def test_a_childs_large_p3_has_the_height_of_its_average(data_dir):
     assert abs(means.amplitude["other"]) < 10e-6
 
 
+def test_a_rare_conditions_p3_is_not_lost_to_its_sharper_p2(data_dir):
+    raw = st.datasets.load_guess_the_number("DoD_2015_02").pick("eeg").filter(0.1, 30)
+    events, ids = mne.events_from_annotations(raw, regexp=r"\d$")
+    events[:, 2] = 1 + (events[:, 2] == ids["6"])
+    options = {"decim": 4, "reject": {"eeg": 200e-6}, "event_repeated": "drop", "preload": True}
+    epochs = mne.Epochs(raw, events, {"other": 1, "target": 2}, -0.2, 0.8, **options)
+    table = track(epochs, st.Component("P3", 0.25, 0.6, channel="Pz")).query(
+        "condition == 'target'"
+    )
+    _, when = epochs["target"].average(["Pz"]).get_peak(None, 0.25, 0.6, mode="pos")
+    assert table.latency.mean() == pytest.approx(when, abs=0.05)
+    assert not table.flag.str.contains("absent").any()
+
+
 @pytest.fixture(scope="module")
 def draws():
     """The tables of six data sets, with the true values beside them."""

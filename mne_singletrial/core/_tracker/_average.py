@@ -151,7 +151,7 @@ class _FlankTest:
         return (heights > waves[..., self.near - 1]) & (heights >= waves[..., self.near + 1])
 
     def _read(self, average: np.ndarray, sign: int, scale: float) -> tuple[Peak, float]:
-        """Give the tallest real peak of one polarity, or else the tallest, and its prominence."""
+        """Give the peak of one polarity that is meant, and its prominence if any is real."""
         wave, times = sign * average, self.times[self.near]
         heights = wave[self.near]
         falls = heights[:, None] - wave
@@ -168,9 +168,10 @@ class _FlankTest:
         real, (first, last) = strength > 1, np.flatnonzero(self.inside)[[0, -1]]
         top = first + heights[self.inside].argmax()
         beyond = bool(top in (first, last) and strengths[int(top == first)][top] > 1)
-        # A mere ripple does not stand in for a wave that clearly peaks outside the window.
-        doubtful = strength > (_RIPPLE if beyond else 0)
-        choices = real & self.inside, real, doubtful & self.inside, self.inside
+        # A sharp P2 stands out of slow noise more than a taller P3 does, so among likely peaks the
+        # tallest wins. A mere ripple does not stand in for a wave that peaks outside the window.
+        likely, ripples = (strength > _RIPPLE) & self.inside, is_peak & self.inside & (not beyond)
+        choices = likely * (real & self.inside).any(), real, likely, ripples, self.inside
         best = int(np.where(next(x for x in choices if x.any()), heights, -np.inf).argmax())
 
         span = np.ptp(np.r_[0, heights[self.inside]])
@@ -191,8 +192,8 @@ class _FlankTest:
             time=float(times[best]),
             sign=sign,
             extent=(float(extent[0]), float(extent[1])),
-            absent=not real[best],
+            absent=not real.any(),
             beyond=beyond,
             rival=float(times[max(rivals, key=lambda i: heights[i])]) if rivals else None,
         )
-        return peak, float(prominence[best] * real[best])
+        return peak, float(prominence[best] * real.any())
