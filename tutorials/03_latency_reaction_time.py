@@ -14,7 +14,7 @@ The trials are those of EEGLAB's tutorial recording (Swartz Center for Computati
 # --------------
 # The tracker sees the EEG alone. Check what it learned before using its numbers: the shape should
 # look like the component, and the pattern should make sense. Here the wave that moves from trial to
-# trial is broad, and somewhat larger at the front than at Pz, where we measure it.
+# trial is widespread, and about as large at the front as at Pz, where we measure it.
 
 # sphinx_gallery_thumbnail_number = 2
 
@@ -77,9 +77,9 @@ axes[0].set_ylabel("Amplitude (µV)")
 legend = figure.legend(handles=ax.lines, loc="outside lower center", ncols=3, frameon=False)
 
 # %%
-# At both channels the aligned peak is about 2 µV above the control: this P300 is broad beside its
-# jitter, so the plain average loses little. Aligning also smears whatever is locked to the
-# stimulus. At Pz that removes a 10 Hz ripple, one crest of which had raised the recorded peak.
+# The aligned peak is about 2 µV above the control at Fz, and 4 µV at Pz: this P300 is broad beside
+# its jitter, so the plain average loses little. At Pz a 10 Hz ripple rides on it, and aligning
+# strengthens that too. The latencies thus owe something to the ripple's phase.
 #
 # So the P300 comes later when the response does. This is one person, and the press falls within the
 # same window. To set motor activity apart, add a second component with ``locked_to="rt"``.

@@ -50,19 +50,20 @@ print(table.query("condition == 'thought'")[columns].head(8).round(1).to_string(
 
 # %%
 # Look at the flags before the numbers. An ``artifact`` keeps its row, but has no values and has
-# informed no other trial. ``absent`` would mean that the component cannot be told from noise in
-# that condition.
+# informed no other trial. ``absent`` means that a condition has no peak that can be told from
+# noise, as the other digits here.
 
 print(pd.crosstab(table["flag"].replace("", "none"), table["condition"]))
 
 # %%
 # Compare the conditions
 # ----------------------
-# ``amplitude`` borrows from the other trials of its condition, which would make any test too
-# confident. :mod:`mne_singletrial.stats` takes ``amplitude_unpooled``, which rests on its own
-# trial alone, and answers in the table's unit.
+# One condition has no peak, so we compare the mean over the window. ``mean_amplitude`` borrows from
+# the other trials of its condition, which would make any test too confident.
+# :mod:`mne_singletrial.stats` takes ``mean_amplitude_unpooled``, which rests on its own trial
+# alone, and answers in the table's unit.
 
-result = st.stats.compare(table, ("thought", "other"), "amplitude").iloc[0]
+result = st.stats.compare(table, ("thought", "other"), "mean_amplitude").iloc[0]
 print(
     f"The digit in mind draws {result.effect:.1f} µV more "
     f"(95% interval {result.effect_lo:.1f} to {result.effect_hi:.1f}, p = {result.p:.2g})."
