@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
+from mne_singletrial.core._tracker._noise import symmetric_root
 from mne_singletrial.core._tracker._priors import Priors
 from mne_singletrial.core._tracker._search import Search
 from mne_singletrial.core._tracker._space import Space
@@ -120,8 +121,7 @@ class _FlankTest:
         self.before = np.arange(len(times)) < self.near[:, None]
 
         # The symmetric root does not depend on the order of the trials, and so neither do draws.
-        values, axes = np.linalg.eigh(covariance)
-        root = (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
+        root = symmetric_root(covariance)
         draws = np.random.default_rng(0).standard_normal((_N_DRAWS, len(times))) @ root
         which, where = np.nonzero(self._is_peak(draws))
         scores = (draws[which, self.near[where], None] - draws[which]) / self.errors[where]

@@ -8,7 +8,7 @@ from mne_singletrial.core._tracker._average import locked_series
 from mne_singletrial.core._tracker._gain import LocalGain
 from mne_singletrial.core._tracker._track import Estimates, Tracking
 
-_ERRORS = 3.5  # standard errors; noise passes that in under 1% of windows
+_ERRORS = 3.5  # standard errors; generous, since every time in the window is tested
 _SLACK = 0.1  # of the response's range: a gap that no reader of the plot would mind
 
 

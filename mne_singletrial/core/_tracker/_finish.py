@@ -6,11 +6,10 @@ from mne_singletrial.core._tracker._bump import bump_covariance
 from mne_singletrial.core._tracker._gain import LocalGain
 from mne_singletrial.core._tracker._locked import LockedFit
 from mne_singletrial.core._tracker._model import Population
+from mne_singletrial.core._tracker._noise import symmetric_root
 from mne_singletrial.core._tracker._peak import draw_peaks, draw_states, locate, normals
 from mne_singletrial.core._tracker._state import ComponentState, ConditionState
-from mne_singletrial.core._tracker._updates import (
-    add_remainder,
-)
+from mne_singletrial.core._tracker._updates import add_remainder
 
 
 def finish(
@@ -62,6 +61,5 @@ def _typical_response(
         component.gain * derivatives[0] + synthesis @ state.response.locked @ component.readout
     )
     total = derivatives.T @ shape @ derivatives + synthesis @ covariance @ synthesis.T
-    values, axes = np.linalg.eigh(total)
-    root = (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
+    root = symmetric_root(total)
     return typical, source.peak.sign * normals(len(root), stream=1) @ root

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from mne_singletrial.core._tracker._noise import Noise, smooth_spectrum
+from mne_singletrial.core._tracker._noise import Noise, smooth_spectrum, symmetric_root
 from mne_singletrial.core._tracker._priors import Priors
 from mne_singletrial.core._tracker._space import Space
 
@@ -61,8 +61,8 @@ def whitener(precision: np.ndarray, bumps: np.ndarray, spreads: np.ndarray) -> n
     seen = bumps * np.sqrt(precision)
     gram = seen @ seen.T
     gram += np.diag(spreads + 1e-9 * np.trace(gram) + 1e-300)
-    values, axes = np.linalg.eigh(np.eye(len(precision)) - seen.T @ np.linalg.solve(gram, seen))
-    return (axes * np.sqrt(np.maximum(values, 0))) @ axes.T * np.sqrt(precision)
+    left = np.eye(len(precision)) - seen.T @ np.linalg.solve(gram, seen)
+    return symmetric_root(left) * np.sqrt(precision)
 
 
 def separable(noise: Noise) -> tuple[np.ndarray, np.ndarray]:

@@ -78,6 +78,12 @@ def timing_band(frequencies: np.ndarray, widths: np.ndarray) -> np.ndarray:
     return np.mean(spectra / spectra.sum(1, keepdims=True), axis=0)
 
 
+def symmetric_root(matrix: np.ndarray) -> np.ndarray:
+    """Give the symmetric square root of a covariance, taking negative eigenvalues as 0."""
+    values, axes = np.linalg.eigh(matrix)
+    return (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
+
+
 def scatter(coefficients: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Sum weighted outer products of (item, cosine, direction) over the items."""
     return (coefficients * weights[..., None]).transpose(1, 2, 0) @ coefficients.transpose(1, 0, 2)
