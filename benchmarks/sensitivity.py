@@ -16,7 +16,7 @@ from _planted import realistic
 from scipy.stats import spearmanr
 
 import mne_singletrial as st
-from mne_singletrial.core._tracker._priors import Priors
+from mne_singletrial.core.tracker._priors import Priors
 
 WAVES = ("low-passed at 8 Hz", "on a slow wave", "a trough above zero", "between waves that stay")
 # These leave the pooled values alone.

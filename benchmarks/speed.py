@@ -16,7 +16,7 @@ from _measure import peak_bytes, quiet, seconds, show
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import mne_singletrial as st
-from mne_singletrial.core._bases import lowpass_basis
+from mne_singletrial.core.signal._bases import lowpass_basis
 
 DRIFT, FMAX = 0.01, 20
 PEER_CHANNELS = 8  # they take a channel at a time, so their time is scaled up from this many

@@ -19,7 +19,7 @@ from _measure import quiet, rms, seconds, show
 from particles import collectors, distributions, state_space_models
 
 import mne_singletrial as st
-from mne_singletrial.core._wavelets import WaveletTransform
+from mne_singletrial.core.signal._wavelets import WaveletTransform
 
 DRIFT = 0.05
 RNG = np.random.default_rng(0)

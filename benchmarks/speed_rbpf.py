@@ -16,8 +16,8 @@ from _measure import peak_bytes, quiet, rms, seconds, show
 
 import mne_singletrial as st
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core._rbpf._bumps import gaussian
-from mne_singletrial.core._rbpf._filter import Constraints, Observation, PairFilter, Process
+from mne_singletrial.core.rbpf._bumps import gaussian
+from mne_singletrial.core.rbpf._filter import Constraints, Observation, PairFilter, Process
 
 N_PARTICLES, N_TRIALS, COOPERATION = 10_000, 20, 0.4
 TMIN, TMAX = 0.2, 0.6

@@ -11,8 +11,8 @@ from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import KFold
 
 import mne_singletrial as st
-from mne_singletrial.core._kalman_noise import redundancy
-from mne_singletrial.core._stop_band import count_usable_cosines
+from mne_singletrial.core.noise._sources import redundancy
+from mne_singletrial.core.noise._stop_band import count_usable_cosines
 
 SFREQ = 128
 LAGS = np.arange(-26, 103)

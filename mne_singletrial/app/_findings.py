@@ -10,7 +10,7 @@ from mne_singletrial.app._figures import View
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app._summary import display, summarise, words
 from mne_singletrial.app._text import count, p_value
-from mne_singletrial.core._measures import orient
+from mne_singletrial.core.signal._measures import orient
 from mne_singletrial.tracking._table import has_flag
 
 # A reliability of at least so much earns the word.

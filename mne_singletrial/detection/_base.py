@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from mne_singletrial._channels import find_channel
 from mne_singletrial._log import Verbose, listing, log_level, warn
-from mne_singletrial.core._detect_scores import Scorer, Screen, calibrate, ordered_folds
+from mne_singletrial.core.detection._scores import Scorer, Screen, calibrate, ordered_folds
 from mne_singletrial.estimators._arguments import check_number
 from mne_singletrial.estimators._splits import rejoin
 from mne_singletrial.estimators._trials import ARTIFACT, loaded, read_trials

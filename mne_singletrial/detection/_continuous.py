@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from mne_singletrial._log import listing
-from mne_singletrial.core._detect_windows import Grid
+from mne_singletrial.core.detection._windows import Grid
 
 
 def check_raw(raw: Any) -> None:

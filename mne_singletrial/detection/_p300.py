@@ -6,8 +6,8 @@ import mne
 import numpy as np
 
 from mne_singletrial._log import Verbose
-from mne_singletrial.core._detect_likelihood import fit_likelihood_ratio
-from mne_singletrial.core._detect_scores import Scorer
+from mne_singletrial.core.detection._likelihood import fit_likelihood_ratio
+from mne_singletrial.core.detection._scores import Scorer
 from mne_singletrial.detection._base import Detector
 from mne_singletrial.estimators._arguments import check_number
 

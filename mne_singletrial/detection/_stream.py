@@ -10,8 +10,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from mne_singletrial._channels import resolve_picks
 from mne_singletrial._log import Verbose, listing, log_level, progress, warn
-from mne_singletrial.core._detect_windows import CausalFilter, Grid, Scanner, StreamModel, band_pass
 from mne_singletrial.core._memory import blocks, require_memory
+from mne_singletrial.core.detection._windows import (
+    CausalFilter,
+    Grid,
+    Scanner,
+    StreamModel,
+    band_pass,
+)
 from mne_singletrial.detection import _continuous as continuous
 from mne_singletrial.detection._base import Detector, match_channels
 from mne_singletrial.detection._lsl import Inlet

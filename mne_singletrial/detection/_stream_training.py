@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import bdtrc
 
 from mne_singletrial._log import progress, warn
-from mne_singletrial.core._detect_scores import Scorer, Screen, alarm_threshold, ordered_folds
-from mne_singletrial.core._detect_windows import Grid
 from mne_singletrial.core._memory import require_memory
+from mne_singletrial.core.detection._scores import Scorer, Screen, alarm_threshold, ordered_folds
+from mne_singletrial.core.detection._windows import Grid
 from mne_singletrial.detection._base import Detector, screen_training
 
 _MAX_BACKGROUND = 1500  # windows to train on; all of them set the threshold

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from mne_singletrial._log import Verbose
-from mne_singletrial.core._averages import (
+from mne_singletrial.core._memory import blocks
+from mne_singletrial.core.signal._averages import (
     Average,
     best_width,
     block_average,
     exponential_average,
     moving_average,
 )
-from mne_singletrial.core._memory import blocks
 from mne_singletrial.estimators._arguments import check_count
 from mne_singletrial.estimators._base import EpochsEstimator
 from mne_singletrial.estimators._trials import Trials

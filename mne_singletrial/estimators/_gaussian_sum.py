@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from mne_singletrial._log import Verbose, log_level
-from mne_singletrial.core._gaussian_sum import (
+from mne_singletrial.core.kalman._gaussian_sum import (
     gaussian_design,
     sample_gains,
     start_from_previous,

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from mne_singletrial._log import Verbose, listing
-from mne_singletrial.core._kalman import INITS, Walks
-from mne_singletrial.core._kalman_models import rebased
+from mne_singletrial.core.kalman._models import rebased
+from mne_singletrial.core.kalman._walks import INITS, Walks
 from mne_singletrial.estimators._arguments import check_choice, check_number
 from mne_singletrial.estimators._kalman_base import Chain, KalmanEstimator, observe
 from mne_singletrial.estimators._output import write_epochs

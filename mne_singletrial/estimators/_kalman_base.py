@@ -8,10 +8,9 @@ import mne
 import numpy as np
 
 from mne_singletrial._log import logger
-from mne_singletrial.core import _bases
-from mne_singletrial.core._kalman import effective_trials
-from mne_singletrial.core._kalman_auto import learn_model, slow_to_fast
-from mne_singletrial.core._kalman_models import (
+from mne_singletrial.core._memory import require_memory
+from mne_singletrial.core.kalman._auto import learn_model, slow_to_fast
+from mne_singletrial.core.kalman._models import (
     Frame,
     Samples,
     Space,
@@ -20,7 +19,8 @@ from mne_singletrial.core._kalman_models import (
     project,
     restore,
 )
-from mne_singletrial.core._memory import require_memory
+from mne_singletrial.core.kalman._walks import effective_trials
+from mne_singletrial.core.signal import _bases
 from mne_singletrial.estimators._arguments import check_choice, check_number
 from mne_singletrial.estimators._base import EpochsEstimator
 from mne_singletrial.estimators._trials import Trials
@@ -160,7 +160,7 @@ class KalmanEstimator(EpochsEstimator):
         return slow_to_fast(_bases.orthonormal_frame(basis, tolerance=1e-7)[0])
 
     def _wavelets(self, trials: Trials, fmax: float | None) -> Any:
-        from mne_singletrial.core._wavelets import WaveletTransform
+        from mne_singletrial.core.signal._wavelets import WaveletTransform
 
         return WaveletTransform(len(trials.times), trials.sfreq, self.wavelet, fmax)
 

@@ -9,9 +9,9 @@ import mne
 import numpy as np
 
 from mne_singletrial._log import listing, log_level, warn
-from mne_singletrial.core._kalman import State, advance
-from mne_singletrial.core._kalman_models import WalkModel
-from mne_singletrial.core._outliers import TypicalRange
+from mne_singletrial.core.kalman._models import WalkModel
+from mne_singletrial.core.kalman._walks import State, advance
+from mne_singletrial.core.noise._outliers import TypicalRange
 from mne_singletrial.estimators._base import _JUDGES
 from mne_singletrial.estimators._kalman import KalmanFilter
 from mne_singletrial.estimators._kalman_base import observe

@@ -7,7 +7,7 @@ import numpy as np
 
 from mne_singletrial._log import Verbose
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core._tikhonov import choose_alpha, cutoff, smooth
+from mne_singletrial.core.subspace._tikhonov import choose_alpha, cutoff, smooth
 from mne_singletrial.estimators._base import EpochsEstimator
 from mne_singletrial.estimators._subspace import checked_alpha, group_average
 from mne_singletrial.estimators._trials import Trials

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mne_singletrial._channels import resolve_picks
 from mne_singletrial._log import listing
-from mne_singletrial.core._outliers import extremes
+from mne_singletrial.core.noise._outliers import extremes
 
 ARTIFACT = "singletrial_artifact"
 

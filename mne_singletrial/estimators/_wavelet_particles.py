@@ -7,10 +7,10 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
 from mne_singletrial._log import Verbose, progress
-from mne_singletrial.core import _particles, _particles_noise
-from mne_singletrial.core._kalman import INITS
 from mne_singletrial.core._memory import require_memory
-from mne_singletrial.core._wavelets import DEFAULT_WAVELET, WaveletTransform
+from mne_singletrial.core.kalman._walks import INITS
+from mne_singletrial.core.particles import _filter, _learn
+from mne_singletrial.core.signal._wavelets import DEFAULT_WAVELET, WaveletTransform
 from mne_singletrial.estimators._arguments import check_choice, check_count, check_number
 from mne_singletrial.estimators._base import EpochsEstimator
 from mne_singletrial.estimators._trials import Trials
@@ -143,7 +143,7 @@ class WaveletParticleFilter(EpochsEstimator):
             self.dof_[label] = dof = self._learn_dof(trials, rows)
             self._scales[label] = np.array(
                 [
-                    _particles_noise.noise_scale(series, self._drift(label, channel), dof)
+                    _learn.noise_scale(series, self._drift(label, channel), dof)
                     for channel, series in enumerate(self._coefficients(trials, rows))
                 ]
             )
@@ -151,7 +151,7 @@ class WaveletParticleFilter(EpochsEstimator):
     def _check_run(self) -> None:
         check_choice("init", self.init, INITS)
         n_particles = check_count("n_particles", self.n_particles, 2)
-        needed = _particles.BYTES_PER_PARTICLE * n_particles * effective_n_jobs(self.n_jobs)
+        needed = _filter.BYTES_PER_PARTICLE * n_particles * effective_n_jobs(self.n_jobs)
         require_memory(needed, f"n_particles={n_particles}", "Lower it: 1,000 is plenty.")
 
     def _coefficients(self, trials: Trials, rows: np.ndarray) -> Iterator[np.ndarray]:
@@ -163,15 +163,15 @@ class WaveletParticleFilter(EpochsEstimator):
         if not isinstance(self.drift, str):
             return float(self.drift)
         deviances = (
-            _particles_noise.drift_deviance(series, trials.good[rows])
+            _learn.drift_deviance(series, trials.good[rows])
             for series in self._coefficients(trials, rows)
         )
         if self.drift == "ml":
-            return _particles_noise.best_drift(np.asarray(sum(deviances)))
+            return _learn.best_drift(np.asarray(sum(deviances)))
         edges = np.flatnonzero(np.diff(self._transform.levels)) + 1
         return np.array(
             [
-                np.concatenate([_particles_noise.own_drifts(x) for x in np.hsplit(deviance, edges)])
+                np.concatenate([_learn.own_drifts(x) for x in np.hsplit(deviance, edges)])
                 for deviance in deviances
             ]
         )
@@ -186,7 +186,7 @@ class WaveletParticleFilter(EpochsEstimator):
             np.diff(series[:, channel % stride :: stride], axis=0)
             for channel, series in enumerate(self._coefficients(trials, rows))
         ]
-        return _particles_noise.best_dof(np.hstack(sample))
+        return _learn.best_dof(np.hstack(sample))
 
     def _drift(self, label: Hashable, channel: int) -> np.ndarray:
         """Give the drift of each of a channel's coefficients."""
@@ -221,7 +221,7 @@ class WaveletParticleFilter(EpochsEstimator):
         noisy = scales > 1e-12 * np.abs(series[usable]).max()
         latest = np.maximum.accumulate(np.where(usable, np.arange(len(rows)), usable.argmax()))
         series = series[latest]
-        series[:, noisy], sizes[:, noisy] = _particles.filter_walks(
+        series[:, noisy], sizes[:, noisy] = _filter.filter_walks(
             series[:, noisy] / scales[noisy],
             usable,
             self._drift(label, channel)[noisy],

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import Verbose, listing, progress
-from mne_singletrial.core._shift import shift
-from mne_singletrial.core._tracker._learn import learn
-from mne_singletrial.core._tracker._model import MIN_TRIALS
-from mne_singletrial.core._tracker._priors import Priors
-from mne_singletrial.core._tracker._track import Tracking
-from mne_singletrial.core._tracker._waveforms import Departures, average, locked_parts
+from mne_singletrial.core.signal._shift import shift
+from mne_singletrial.core.tracker._learn import learn
+from mne_singletrial.core.tracker._model import MIN_TRIALS
+from mne_singletrial.core.tracker._priors import Priors
+from mne_singletrial.core.tracker._track import Tracking
+from mne_singletrial.core.tracker._waveforms import Departures, average, locked_parts
 from mne_singletrial.estimators._base import EpochsEstimator
 from mne_singletrial.estimators._output import write_epochs
 from mne_singletrial.estimators._trials import Trials

@@ -10,9 +10,9 @@ import pandas as pd
 
 from mne_singletrial._log import Verbose, logger, progress
 from mne_singletrial.core._memory import require_memory
-from mne_singletrial.core._rbpf._bumps import Span, gaussian
-from mne_singletrial.core._rbpf._learn import PairFit, learn_pair
-from mne_singletrial.core._rbpf._track import BYTES_A_PARTICLE, Steps, Track, track_pair
+from mne_singletrial.core.rbpf._bumps import Span, gaussian
+from mne_singletrial.core.rbpf._learn import PairFit, learn_pair
+from mne_singletrial.core.rbpf._track import BYTES_A_PARTICLE, Steps, Track, track_pair
 from mne_singletrial.estimators._arguments import check_choice, check_count, check_number
 from mne_singletrial.estimators._base import EpochsEstimator
 from mne_singletrial.estimators._output import write_epochs

@@ -10,8 +10,8 @@ from sklearn.base import BaseEstimator
 
 from mne_singletrial._channels import find_channel, resolve_picks
 from mne_singletrial._log import Verbose, log_level
-from mne_singletrial.core import _measures
-from mne_singletrial.core._shift import shift
+from mne_singletrial.core.signal import _measures
+from mne_singletrial.core.signal._shift import shift
 from mne_singletrial.estimators._arguments import check_number
 from mne_singletrial.estimators._trials import Trials, loaded, read_trials
 from mne_singletrial.tracking._component import (

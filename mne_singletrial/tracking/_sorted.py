@@ -9,10 +9,10 @@ import numpy as np
 from sklearn.base import clone
 
 from mne_singletrial._log import Verbose
-from mne_singletrial.core._bases import lowpass_basis, orthonormal_frame
-from mne_singletrial.core._kalman_models import Frame, WalkModel, rebased
-from mne_singletrial.core._measures import find_peak
-from mne_singletrial.core._surrogate import steady_surrogate
+from mne_singletrial.core.kalman._models import Frame, WalkModel, rebased
+from mne_singletrial.core.noise._surrogate import steady_surrogate
+from mne_singletrial.core.signal._bases import lowpass_basis, orthonormal_frame
+from mne_singletrial.core.signal._measures import find_peak
 from mne_singletrial.estimators._arguments import check_number
 from mne_singletrial.estimators._kalman_base import Chain, KalmanEstimator, observe
 from mne_singletrial.estimators._output import write_epochs

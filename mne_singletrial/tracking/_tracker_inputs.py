@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from mne_singletrial._log import listing
-from mne_singletrial.core._measures import orient
-from mne_singletrial.core._tracker._model import MIN_TRIALS, Sample
-from mne_singletrial.core._tracker._search import Search
+from mne_singletrial.core.signal._measures import orient
+from mne_singletrial.core.tracker._model import MIN_TRIALS, Sample
+from mne_singletrial.core.tracker._search import Search
 from mne_singletrial.estimators._trials import Trials
 from mne_singletrial.tracking._component import (
     Component,

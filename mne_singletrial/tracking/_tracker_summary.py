@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import listing, warn
-from mne_singletrial.core._tracker._average import Peak
-from mne_singletrial.core._tracker._check import agrees, towering_share
-from mne_singletrial.core._tracker._model import MIN_TRIALS, Source
-from mne_singletrial.core._tracker._track import Estimates, Model, Tracking
+from mne_singletrial.core.tracker._average import Peak
+from mne_singletrial.core.tracker._check import agrees, towering_share
+from mne_singletrial.core.tracker._model import MIN_TRIALS, Source
+from mne_singletrial.core.tracker._track import Estimates, Model, Tracking
 
 _MOSTLY_PRIOR = 0.5
 _MANY_ON_EDGE = 0.25

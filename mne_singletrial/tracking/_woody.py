@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import Verbose
-from mne_singletrial.core import _woody
-from mne_singletrial.core._measures import find_peak
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core._shift import shift
-from mne_singletrial.core._surrogate import steady_surrogate
+from mne_singletrial.core.noise._surrogate import steady_surrogate
+from mne_singletrial.core.signal import _woody
+from mne_singletrial.core.signal._measures import find_peak
+from mne_singletrial.core.signal._shift import shift
 from mne_singletrial.estimators._arguments import check_number
 from mne_singletrial.estimators._base import EpochsEstimator
 from mne_singletrial.estimators._output import write_epochs

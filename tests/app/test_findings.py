@@ -14,7 +14,7 @@ from mne_singletrial.app._analysis import analyse
 from mne_singletrial.app._figures import views
 from mne_singletrial.app._group_report import _measured, _plot_trends
 from mne_singletrial.app._settings import Settings
-from mne_singletrial.core._tracker import _fit
+from mne_singletrial.core.tracker import _fit
 from mne_singletrial.tracking import _tracker_summary
 
 P300 = st.Component("P300", 0.25, 0.6, channel="Pz")

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_singletrial.core._memory import require_memory
-from mne_singletrial.core._shift import shift
-from mne_singletrial.core._surrogate import steady_surrogate
+from mne_singletrial.core.noise._surrogate import steady_surrogate
+from mne_singletrial.core.signal._shift import shift
 
 
 def test_a_shift_is_exact_for_a_parabola_and_repeats_the_end_value():

@@ -11,8 +11,8 @@ from scipy.optimize import minimize_scalar
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother as Peer
 
 import mne_singletrial as st
-from mne_singletrial.core._state_space import StateSpace
-from mne_singletrial.core._wavelets import WaveletTransform
+from mne_singletrial.core.kalman._state_space import StateSpace
+from mne_singletrial.core.signal._wavelets import WaveletTransform
 
 BOTH = pytest.mark.parametrize("kind", [st.KalmanFilter, st.KalmanSmoother])
 

@@ -12,7 +12,7 @@ from scipy import signal
 from scipy.stats import spearmanr
 
 import mne_singletrial as st
-from mne_singletrial.core._tracker import _fit
+from mne_singletrial.core.tracker import _fit
 
 from ._waves import FRONTAL, P300, PARIETAL, covered, fitted, jittered, rms, track, with_waves
 

@@ -1,0 +1,1 @@
+"""Scores that tell targets from standards, in trials and in a stream."""

@@ -1,0 +1,1 @@
+"""The background EEG, for every method that needs it."""

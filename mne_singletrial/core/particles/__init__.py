@@ -1,0 +1,1 @@
+"""Particle filters for wavelet coefficients (Mohseni et al.), and resampling."""

@@ -1,0 +1,1 @@
+"""Bases, wavelets, shifts, averages and measures of waveforms."""

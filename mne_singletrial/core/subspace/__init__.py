@@ -1,0 +1,1 @@
+"""Subspace regularisation and Tikhonov smoothing (Ranta-aho et al.)."""

@@ -1,0 +1,65 @@
+"""What is learned once the iteration has ended: populations, the local gain and shared errors."""
+
+import numpy as np
+
+from mne_singletrial.core.tracker._bump import bump_covariance
+from mne_singletrial.core.tracker._gain import LocalGain
+from mne_singletrial.core.tracker._locked import LockedFit
+from mne_singletrial.core.tracker._model import Population
+from mne_singletrial.core.tracker._noise import symmetric_root
+from mne_singletrial.core.tracker._peak import draw_peaks, draw_states, locate, normals
+from mne_singletrial.core.tracker._state import ComponentState, ConditionState
+from mne_singletrial.core.tracker._updates import add_remainder
+
+
+def finish(
+    state: ConditionState, component: ComponentState, locked: LockedFit, gain_error: float
+) -> None:
+    """Complete a component's source. ``gain_error`` is what ``update_pattern`` gave."""
+    source, search, known = component.source, component.search, component.lattice.known
+    centre, variance = _pooled(*component.posterior.moments(search.shifts[:, None], 0), known)
+    amplitude = _pooled(*component.posterior.moments(0, 1), known)
+    source.population = Population((centre, variance + search.step**2 / 12), amplitude)
+
+    covariance = locked.covariances[state.components.index(component)]
+    covariance = covariance + add_remainder(state, component)
+    typical, source.errors = _typical_response(state, component, covariance, gain_error)
+    when, height = locate(component, typical + source.errors)
+    source.latency_sd, source.amplitude_sd = float(when.std()), float(height.std())
+
+    gain = LocalGain(state, component)
+    shifts, mobility, amplitudes = draw_states(component)
+    points = np.take_along_axis(component.lattice.points, shifts, axis=1)
+    source.gain_size = gain.fit_size(gain.scores(points, mobility, amplitudes))
+    # Random tilts push a lopsided peak toward its gentler side, and raise any peak. That would
+    # come from the width of the priors, and not from the trials.
+    wide, narrow = (draw_peaks(state, component, scattered) for scattered in (True, False))
+    source.latency_bias = float(np.mean((wide.latency - narrow.latency)[known]))
+    source.amplitude_bias = float(np.mean((wide.amplitude - narrow.amplitude)[known]))
+
+
+def _pooled(mean: np.ndarray, variance: np.ndarray, rows: np.ndarray) -> tuple[float, float]:
+    """Give the mean and variance over trials, by the law of total variance."""
+    return float(mean[rows].mean()), float(mean[rows].var() + variance[rows].mean())
+
+
+def _typical_response(
+    state: ConditionState, component: ComponentState, covariance: np.ndarray, gain_error: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the typical trial's response on the search's grid, and draws (draw, grid) of its error.
+
+    ``covariance`` (cosine, cosine) is that of the stimulus-locked part at the readout.
+    """
+    source, search, lattice = component.source, component.search, component.lattice
+    precision = state.weights * (state.noise.precision @ source.pattern @ source.pattern)
+    expected = component.sums()[1].sum(2)
+    shape = bump_covariance(component.derivatives, expected, precision, state.setting.priors)
+    derivatives = source.population.amplitude[0] * source.bump.derivatives(search.grid)
+    shape = component.gain**2 * shape + np.diag([gain_error**2, 0, 0, 0])
+    synthesis = state.setting.space.synthesis(np.median(lattice.offsets) + search.grid)
+    typical = (
+        component.gain * derivatives[0] + synthesis @ state.response.locked @ component.readout
+    )
+    total = derivatives.T @ shape @ derivatives + synthesis @ covariance @ synthesis.T
+    root = symmetric_root(total)
+    return typical, source.peak.sign * normals(len(root), stream=1) @ root

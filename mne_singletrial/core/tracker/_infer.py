@@ -1,0 +1,226 @@
+"""Each trial's shift, mobility and amplitude, given the waves and the noise.
+
+Shift and mobility live on a grid, and amplitude is integrated out. The chains of shift and of
+amplitude pass messages to each other through the trials, as in expectation propagation.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from mne_singletrial.core.tracker._chain import (
+    Dynamics,
+    diffusion,
+    levels_from_others,
+    log_posterior,
+    prior_dynamics,
+)
+from mne_singletrial.core.tracker._priors import Priors
+
+_LEVELS = np.linspace(-3.5, 3.5, 41)  # the amplitude's grid, in generous standard deviations
+_RANGE = 4  # of plausible amplitudes, in the same unit
+_LEAST_INFORMATION = 0.2  # the share of it that an unknown shift is taken to leave, at least
+_LOG_FLOOR = -60  # below a trial's best, so that no product of likelihoods is exactly 0
+_N_MIXTURE_UPDATES = 10
+_NEARLY_ALWAYS = 0.9
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What each trial says: its log likelihood is ``base + a * match - a**2 * energy / 2``.
+
+    The axes are (trial, shift, mobility); ``energy`` has one mobility. Zeros say nothing.
+    """
+
+    base: np.ndarray
+    match: np.ndarray
+    energy: np.ndarray
+
+
+@dataclass(frozen=True)
+class TrialPrior:
+    """What is expected of each trial before it is seen.
+
+    Attributes
+    ----------
+    shift : ndarray, shape (n_trials, n_shifts)
+        Probabilities on the grid.
+    mobility : ndarray, shape (n_mobilities,)
+        Probabilities.
+    mean, variance : ndarray, shape (n_trials,)
+        The amplitude's Gaussian.
+    """
+
+    shift: np.ndarray
+    mobility: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Probabilities (trial, shift, mobility), and the amplitude's Gaussian given each."""
+
+    probability: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
+
+    @cached_property
+    def first(self) -> np.ndarray:
+        """Probability times expected amplitude."""
+        return self.probability * self.mean
+
+    @cached_property
+    def second(self) -> np.ndarray:
+        """Probability times expected squared amplitude."""
+        return self.probability * (self.mean**2 + self.variance)
+
+    def moments(
+        self, offset: np.ndarray | float, slope: np.ndarray | float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give each trial's mean and variance of ``offset + slope * amplitude``."""
+        values = offset + slope * self.mean
+        mean = np.sum(self.probability * values, axis=(1, 2))
+        squares = (values - mean[:, None, None]) ** 2 + slope**2 * self.variance
+        return mean, np.sum(self.probability * squares, axis=(1, 2))
+
+
+def combine(evidence: Evidence, prior: TrialPrior) -> Posterior:
+    """Apply Bayes's rule to each trial."""
+    joint = _likelihood(evidence, prior) * prior.shift[..., None] * prior.mobility
+    precision = evidence.energy + 1 / prior.variance[:, None, None]
+    mean = (evidence.match + (prior.mean / prior.variance)[:, None, None]) / precision
+    return Posterior(joint / joint.sum((1, 2), keepdims=True), mean, 1 / precision)
+
+
+def fit_shift_dynamics(
+    evidence: Evidence, prior: TrialPrior, shifts: np.ndarray, priors: Priors
+) -> Dynamics:
+    """Learn how the shift changes over a condition's trials, given in order."""
+    dynamics = prior_dynamics(np.ptp(shifts), len(prior.mean), priors.shift_jitter, priors.no_drift)
+    emissions = _shift_emissions(evidence, prior, diffusion(shifts, dynamics.jitters))
+    return _reweighted(dynamics, log_posterior(dynamics, shifts, emissions))
+
+
+def fit_amplitude_dynamics(evidence: Evidence, prior: TrialPrior, priors: Priors) -> Dynamics:
+    """Learn how the amplitude changes over a condition's trials, given in order."""
+    measured, noise = amplitude_sites(evidence, prior)
+    levels = _amplitude_levels(measured, noise)
+    extent = _RANGE * np.ptp(levels) / np.ptp(_LEVELS)
+    dynamics = prior_dynamics(extent, len(measured), priors.amplitude_jitter, priors.no_drift)
+    emissions, _ = _amplitude_emissions(measured, noise, levels, dynamics)
+    return _reweighted(dynamics, log_posterior(dynamics, levels, emissions))
+
+
+def choose_mobility(
+    evidence: Evidence, prior: TrialPrior, shifts: np.ndarray, priors: Priors
+) -> np.ndarray:
+    """Give the mobilities' probabilities to start from: each weighed as if it nearly always held.
+
+    From an even start, a steady neighbour would vote against any jitter, and without jitter the
+    mobilities cannot be told apart: a local optimum that EM does not leave.
+    """
+    dynamics = prior_dynamics(np.ptp(shifts), len(prior.mean), priors.shift_jitter, priors.no_drift)
+    blur = diffusion(shifts, dynamics.jitters)
+    starts = _NEARLY_ALWAYS * np.eye(len(prior.mobility)) + (1 - _NEARLY_ALWAYS) * prior.mobility
+    emissions = (_shift_emissions(evidence, replace(prior, mobility=x), blur) for x in starts)
+    log = [logsumexp(log_posterior(dynamics, shifts, each)) for each in emissions]
+    return softmax(log + np.log(prior.mobility)) @ starts
+
+
+def fit_mobility(evidence: Evidence, prior: TrialPrior, counts: np.ndarray) -> np.ndarray:
+    """Learn the mobilities' probabilities, by EM for a mixture with Dirichlet ``counts``."""
+    likelihood = np.einsum("nsh,ns->nh", _likelihood(evidence, prior), prior.shift)
+    mobility = prior.mobility
+    for _ in range(_N_MIXTURE_UPDATES):
+        totals = mobility * ((1 / (likelihood @ mobility)) @ likelihood) + counts
+        mobility = totals / totals.sum()
+    return mobility
+
+
+def pool_shift(
+    evidence: Evidence, prior: TrialPrior, shifts: np.ndarray, dynamics: Dynamics
+) -> TrialPrior:
+    """Update what the other trials of a condition, given in order, say of each one's shift."""
+    blur = diffusion(shifts, dynamics.jitters)
+    others = levels_from_others(dynamics, shifts, _shift_emissions(evidence, prior, blur))
+    return replace(prior, shift=np.tensordot(others, blur, axes=2))
+
+
+def pool_amplitude(evidence: Evidence, prior: TrialPrior, dynamics: Dynamics) -> TrialPrior:
+    """Update what the other trials of a condition, given in order, say of each one's amplitude."""
+    measured, noise = amplitude_sites(evidence, prior)
+    levels = _amplitude_levels(measured, noise)
+    emissions, jitters = _amplitude_emissions(measured, noise, levels, dynamics)
+    others = levels_from_others(dynamics, levels, emissions)
+    level = others.sum(1)
+    mean = level @ levels
+    variance = np.sum(level * (levels - mean[:, None]) ** 2, axis=1) + others.sum(2) @ jitters
+    return replace(prior, mean=mean, variance=variance)
+
+
+def amplitude_sites(evidence: Evidence, prior: TrialPrior) -> tuple[np.ndarray, np.ndarray]:
+    """Sum up each trial as one Gaussian measurement of its amplitude: a value and a variance.
+
+    The Gaussian has the slope of the true log likelihood at the prior mean. Not knowing the shift
+    costs information; that share is pooled over trials, as one trial's curvature may be negative.
+    """
+    probability = combine(evidence, prior).probability
+    widening = 1 + prior.variance[:, None, None] * evidence.energy
+    slopes = (evidence.match - prior.mean[:, None, None] * evidence.energy) / widening
+    slope = np.sum(probability * slopes, axis=(1, 2))
+    curvature = np.sum(probability * evidence.energy / widening, axis=(1, 2))
+    lost = np.sum(probability * (slopes - slope[:, None, None]) ** 2)
+    curvature *= max(1 - lost / max(curvature.sum(), 1e-300), _LEAST_INFORMATION)
+    curvature = np.maximum(curvature, 1e-12 / prior.variance)
+    variance = np.maximum(1 / curvature - prior.variance, 1e-12 / curvature)
+    return prior.mean + slope / curvature, variance
+
+
+def _likelihood(evidence: Evidence, prior: TrialPrior) -> np.ndarray:
+    """Integrate the amplitude out against its Gaussian. Each trial's result peaks at 1."""
+    mean, variance = prior.mean[:, None, None], prior.variance[:, None, None]
+    innovation = evidence.match - mean * evidence.energy
+    widening = 1 + variance * evidence.energy
+    log = evidence.base + 0.5 * (
+        mean * (evidence.match + innovation)
+        + variance / widening * innovation**2
+        - np.log(widening)
+    )
+    return np.exp(np.maximum(log - log.max((1, 2), keepdims=True), _LOG_FLOOR))
+
+
+def _shift_emissions(evidence: Evidence, prior: TrialPrior, blur: np.ndarray) -> np.ndarray:
+    """Give the likelihoods (trial, jitter, level)."""
+    return np.tensordot(_likelihood(evidence, prior) @ prior.mobility, blur, axes=(1, 1))
+
+
+def _amplitude_emissions(
+    measured: np.ndarray, noise: np.ndarray, levels: np.ndarray, dynamics: Dynamics
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the likelihoods (trial, jitter, level), and each jitter's variance."""
+    jitters = dynamics.jitters**2 + (levels[1] - levels[0]) ** 2 / 12  # a level stands for a cell
+    total = (noise[:, None] + jitters)[..., None]
+    log = -0.5 * ((measured[:, None, None] - levels) ** 2 / total + np.log(total))
+    return np.exp(np.maximum(log - log.max((1, 2), keepdims=True), _LOG_FLOOR / 2)), jitters
+
+
+def _reweighted(dynamics: Dynamics, log_weights: np.ndarray) -> Dynamics:
+    weights = np.exp(log_weights - log_weights.max())
+    return replace(dynamics, weights=weights / weights.sum())
+
+
+def _amplitude_levels(measured: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Lay a grid around the mean amplitude, by an upper bound on the true ones' variance.
+
+    The bound is the observed variance less the noise, plus two standard errors of that and of
+    the mean.
+    """
+    weights = 1 / (noise + np.quantile(noise, 0.25))
+    weights /= weights.sum()
+    centre, count = weights @ measured, 1 / (weights @ weights)
+    observed, error = weights @ (measured - centre) ** 2, weights @ noise
+    spread = np.sqrt(max(observed - error, 0) + error * (3 / np.sqrt(count) + 2 / count))
+    return centre + spread * _LEVELS

@@ -1,0 +1,219 @@
+"""Each trial's own evidence, from a model that was fitted without the labels."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import softmax
+
+from mne_singletrial.core.tracker._average import SMOOTHING
+from mne_singletrial.core.tracker._gain import LocalGain
+from mne_singletrial.core.tracker._mean import modelled_mean, window_weights
+from mne_singletrial.core.tracker._model import Population, Response, Sample, Setting
+from mne_singletrial.core.tracker._peak import N_DRAWS, draw_peaks
+from mne_singletrial.core.tracker._search import N_STEPS
+from mne_singletrial.core.tracker._state import ComponentState, ConditionState
+
+MEASURES = ("latency", "amplitude", "mean_amplitude")
+PROBE = 3  # steps of the grid by which trials are shifted, to see how far their estimates follow
+_PROBE_GROWTH = 0.5  # standard deviations of the amplitude, likewise
+_LEAST_SLOPE = 0.1  # beyond a tenfold stretch, a recording's latencies would swamp a group's
+# Of what the model leaves at the peak. None of it would miss effects of a shape or pattern that the
+# model lacks; all of it would let in the channel's whole noise.
+_LEFT_SHARE = 0.2
+_TILT = 3.0  # log weight for each standard deviation of the noise
+_RIDGE = 0.01  # of a measure's variance: a baseline much quieter than that cannot explain it
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One measure of each trial, before calibration.
+
+    Attributes
+    ----------
+    value : ndarray, shape (n_trials,)
+        What is read off the trial.
+    mean, variance : ndarray, shape (n_trials,)
+        The measure's posterior.
+    scale : ndarray, shape (n_trials,)
+        The relative variance of the noise by which ``value`` differs from ``mean``.
+    """
+
+    value: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
+    scale: np.ndarray
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The linear map from a reading to an unpooled value; the same for every trial.
+
+    Attributes
+    ----------
+    offset, slope : float
+        The value is ``offset + slope * reading - covariates @ coefficients``.
+    coefficients : ndarray, shape (n_covariates,)
+        Of the regression on the time before the stimulus.
+    excess : float
+        The variance of the values around their posterior means, at a noise scale of 1.
+    """
+
+    offset: float
+    slope: float
+    coefficients: np.ndarray
+    excess: float
+
+    def __call__(self, reading: Reading, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the unpooled values, and their standard errors.
+
+        The expected squared error is the squared distance from the posterior mean, plus the
+        posterior variance.
+        """
+        values = self.offset + self.slope * reading.value - covariates @ self.coefficients
+        return values, np.sqrt(self.excess * reading.scale + reading.variance)
+
+
+def loosened(setting: Setting, response: Response) -> Response:
+    """Widen the populations, so that a trial judged alone is free to differ from the rest."""
+    priors, sources = setting.priors, []
+    for search, source in zip(setting.searches, response.sources, strict=True):
+        (shift, spread), (mean, variance) = source.population.shift, source.population.amplitude
+        population = Population(
+            (shift, max(spread, (priors.least_shift_sd * search.length) ** 2)),
+            (mean, max(variance, (priors.least_amplitude_sd * mean) ** 2)),
+        )
+        sources.append(replace(source, population=population))
+    return Response(response.locked, sources)
+
+
+def read_alone(state: ConditionState, index: int, sample: Sample) -> dict[str, Reading]:
+    """Read the three measures off trials that were judged alone, in the sample's own order."""
+    component = state.components[index]
+    draws = draw_peaks(state, component)
+    latency, amplitude = draws.latency.mean(1), draws.amplitude.mean(1)
+    # Without a clear peak in all trials together, the bump describes no wave that could be trusted.
+    share = 1 if component.source.peak.absent else _LEFT_SHARE
+    left = share * _left_at_peak(state, component, draws.latency)
+    weights = window_weights(component.search, sample.times, sample.locks[index])
+    measured = np.sum(weights * from_baseline(state.setting, index, sample), axis=1)
+    mean, variance = modelled_mean(state, component, sample.times, weights)
+    # The model already gives a noisy trial less say; a plain mean takes its slow noise in full.
+    equal, slow = np.ones(len(measured)), 1 / np.where(state.good, state.weights[:, 0], 1)
+    return {
+        "latency": Reading(latency, latency, draws.variances[0], equal),
+        "amplitude": Reading(amplitude + left, amplitude, draws.variances[1], equal),
+        "mean_amplitude": Reading(measured, mean, variance, slow),
+    }
+
+
+def _left_at_peak(
+    state: ConditionState, component: ComponentState, latencies: np.ndarray
+) -> np.ndarray:
+    """Give what the model leaves of each trial at its peak; ``latencies`` are draws of that.
+
+    A model that knows no condition can miss a rare one's wave, and so the time of its peak. The
+    weights over time are therefore half the draws and half flat, tilted toward where the measured
+    trial is high.
+    """
+    search, lattice, readout = component.search, component.lattice, component.readout
+    times = search.tmin + lattice.delays + search.length / 2
+    fine, coarse = (
+        state.setting.space.synthesis(times, factor * SMOOTHING * search.length)
+        for factor in (1, 2)
+    )
+    residuals = state.residuals() @ readout
+    own = residuals + (state.response.locked + component.mean) @ readout
+    variance = state.noise.covariance @ readout @ readout
+    spread = np.sqrt(np.mean(coarse**2 @ variance))
+    nearest = np.round((latencies - search.tmin) / search.step).astype(int)
+    shares = np.array([np.bincount(row, minlength=N_STEPS + 1) for row in nearest]) / N_DRAWS
+    tilt = component.source.peak.sign * _TILT * lattice.gather(own @ coarse.T) / spread
+    weights = softmax(np.log(shares + 1 / (N_STEPS + 1)) + tilt, axis=1)
+    left = residuals - LocalGain(state, component).expected() @ readout
+    return np.sum(weights * lattice.gather(left @ fine.T), axis=1)
+
+
+def from_baseline(setting: Setting, index: int, sample: Sample) -> np.ndarray:
+    """Give the trials (trial, time) at a component's readout, less their baseline."""
+    series = setting.searches[index].readout @ sample.data
+    if setting.baseline is None:
+        return series
+    return series - series[:, setting.baseline].mean(1, keepdims=True)
+
+
+def covariates(setting: Setting, index: int, sample: Sample) -> np.ndarray:
+    """Give what a trial's start says of its slow noise: (trial, 2), or (trial, 0) if nothing.
+
+    These are the level before the event, where that was not removed, and the rise of its last
+    third. Nothing is used unless the baseline ends before the event and the window follows it.
+    """
+    search, baseline, times = setting.searches[index], setting.baseline, sample.times
+    if (
+        baseline is None
+        or times[baseline][-1] > (times[1] - times[0]) / 2
+        or (search.follows_stimulus and search.tmin <= 0)
+    ):
+        return np.zeros((len(sample.data), 0))
+    before = search.readout @ sample.data[..., baseline]
+    level, last = before.mean(1), before[:, -max(before.shape[1] // 3, 1) :].mean(1)
+    return np.column_stack([level, last - level])
+
+
+def delayed(state: ConditionState, component: ComponentState, steps: int) -> np.ndarray:
+    """Give what the trials gain if their expected responses come ``steps`` of the grid later."""
+    search, space = component.search, state.setting.space
+    times, reduction = space.quadrature()
+    later = reduction @ (space.synthesis(times - steps * search.step) - space.synthesis(times))
+    source = component.source
+    change = (component.bumps @ later.T)[..., None] * source.pattern
+    if search.follows_stimulus:
+        change += component.moves[N_STEPS // 2 + steps, -1]
+    return change
+
+
+def enlarged(component: ComponentState) -> tuple[np.ndarray, float]:
+    """Give what the trials gain if their bumps grow a little, and how far that lifts the peak."""
+    source, lattice = component.source, component.lattice
+    growth = _PROBE_GROWTH * np.sqrt(source.population.amplitude[1])
+    likeliest = component.posterior.probability.sum(2).argmax(1)
+    templates = component.templates[lattice.points[np.arange(len(likeliest)), likeliest]]
+    return growth * templates[..., None] * source.pattern, growth * component.gain
+
+
+def calibrate(
+    readings: dict[str, Reading],
+    followed: dict[str, float],
+    covariates: np.ndarray,
+    rows: np.ndarray,
+) -> dict[str, Calibration]:
+    """Learn each measure's calibration from the trials ``rows``.
+
+    ``followed`` is the share of a planted change that a reading shows; dividing by it undoes the
+    shrinkage. A reading that varies in other ways is stretched no more than its reliability asks.
+    One slope serves all trials, so a noisy one stays near the middle and costs a test little.
+    """
+    result, x = {}, covariates[rows]
+    for name, reading in readings.items():
+        value, mean = reading.value[rows], reading.mean[rows]
+        resolved = mean.var() / (mean.var() + reading.variance[rows].mean() + 1e-300)
+        slope = 1 / min(max(followed.get(name, 1.0), resolved, _LEAST_SLOPE), 1)
+        coefficients = np.zeros(x.shape[1]) if name == "latency" else _regress(slope * value, x)
+        adjusted = slope * value - x @ coefficients
+        # Reading at a peak also reads some noise that made it one; the model's mean does not.
+        centre = value.mean() if name == "mean_amplitude" else mean.mean()
+        excess = float(np.var(adjusted - mean, ddof=1) / reading.scale[rows].mean())
+        result[name] = Calibration(centre - adjusted.mean(), slope, coefficients, excess)
+    return result
+
+
+def _regress(values: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+    """Give ridge coefficients, shrunk to zero unless they explain more than chance would."""
+    x, y = covariates - covariates.mean(0), values - values.mean()
+    total, n_covariates = y @ y, x.shape[1]
+    dof = len(y) - 1 - n_covariates
+    if not n_covariates or dof < n_covariates or not total:
+        return np.zeros(n_covariates)
+    coefficients = np.linalg.solve(x.T @ x + _RIDGE * total * np.eye(n_covariates), x.T @ y)
+    explained = coefficients @ x.T @ y
+    chance = n_covariates * (total - explained) / dof
+    return coefficients * (1 - chance / explained) if explained > chance else 0 * coefficients

@@ -1,0 +1,35 @@
+"""How much of the stimulus-locked part moves with a component: the mobilities."""
+
+import numpy as np
+
+from mne_singletrial.core.tracker._search import N_STEPS, Search
+from mne_singletrial.core.tracker._space import Space
+
+# "From the window on" sets in smoothly between these times, in window lengths from its start.
+_ONSET = (-0.1, 0.2)
+_OVERSAMPLING = 16  # table entries for each step of the quadrature
+
+
+def warps(space: Space, search: Search) -> np.ndarray:
+    """Give the matrices (shift, mobility, cosine, cosine) that map a wave to its displacement.
+
+    Under a mobility m(t) and a shift s, the wave r(t) becomes r(t - m(t) s). The mobilities are
+    0, a ramp from 0 to 1 at the window's start, and 1. Nothing that is locked to the stimulus
+    moves with a component that is locked to something else: that has one matrix, of zeros.
+    """
+    times, reduction = space.quadrature()
+    if not search.follows_stimulus:
+        return np.zeros((1, 1, len(reduction), len(reduction)))
+    ramp = np.interp((times - search.tmin) / search.length, _ONSET, (0, 1))
+    mobility = np.array([ramp**2 * (3 - 2 * ramp), np.ones(len(times))])
+    step = (times[1] - times[0]) / _OVERSAMPLING
+    moves = mobility * search.shifts[:, None, None] / step
+    reach = int(np.abs(moves).max()) + 2
+    ticks = np.arange(-reach, _OVERSAMPLING * len(times) + reach)
+    table = space.synthesis(times[0] + step * ticks)
+    position = reach + _OVERSAMPLING * np.arange(len(times)) - moves
+    result = np.zeros((N_STEPS + 1, 3, len(reduction), len(reduction)))
+    for moved, where in zip(result, position, strict=True):
+        below, part = where.astype(int), where[..., None] % 1
+        moved[1:] = reduction @ ((1 - part) * table[below] + part * table[below + 1])
+    return result - result[N_STEPS // 2]

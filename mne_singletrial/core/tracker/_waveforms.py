@@ -1,0 +1,92 @@
+"""The model's responses in terms of channels and times."""
+
+from collections.abc import Hashable
+
+import numpy as np
+from scipy.fft import dct, idct
+from scipy.ndimage import gaussian_filter1d
+
+from mne_singletrial.core._memory import blocks
+from mne_singletrial.core.tracker._gain import LocalGain
+from mne_singletrial.core.tracker._peak import N_DRAWS, draw_states
+from mne_singletrial.core.tracker._space import Space
+from mne_singletrial.core.tracker._state import ConditionState
+from mne_singletrial.core.tracker._track import Tracking
+
+_DETAIL_SMOOTHING = 5  # cosines
+_DETAIL_MARGIN = 2  # times the noise's power, which is itself a rough estimate
+
+
+class Departures:
+    """How each of a condition's trials departs from its stimulus-locked part.
+
+    They are posterior means, or with ``rng`` a draw of each trial's shift and amplitude.
+    """
+
+    def __init__(
+        self, state: ConditionState, times: np.ndarray, rng: np.random.Generator | None = None
+    ) -> None:
+        space, rows = state.setting.space, np.arange(len(state.good))
+        self._synthesis, self._patterns = space.synthesis(times), space.patterns
+        # The bumps are drawn in time, where they are exact, and the rest from its cosines.
+        self._smooth, bumps = np.zeros(state.coefficients.shape), []
+        for component in state.components:
+            probability, first, _ = component.sums()
+            if rng is not None:
+                chosen = rng.integers(N_DRAWS, size=len(rows))
+                shift, mobility, amplitude = (x[rows, chosen] for x in draw_states(component))
+                drawn = np.zeros(component.posterior.probability.shape)
+                drawn[rows, shift, mobility] = 1
+                probability = component.lattice.spread(drawn)
+                first = probability * amplitude[:, None, None]
+            self._smooth += np.tensordot(probability, component.moves, axes=2)
+            self._smooth += LocalGain(state, component).expected()
+            bump, delays = component.source.bump, component.lattice.delays[:, None]
+            placed = bump(times - delays) - bump(space.reference - delays).mean(1, keepdims=True)
+            bumps.append(first.sum(2) @ placed)
+        self._bumps = np.stack(bumps, axis=1)  # (trial, component, time)
+        self._spreads = np.array([space.patterns @ c.source.pattern for c in state.components]).T
+
+    def mean(self, rows: np.ndarray) -> np.ndarray:
+        """Give the mean (channel, time) over some of the condition's trials."""
+        smooth = self._patterns @ (self._synthesis @ self._smooth[rows].mean(0)).T
+        return smooth + self._spreads @ self._bumps[rows].mean(0)
+
+    def __getitem__(self, row: int | np.integer) -> np.ndarray:
+        return self.mean(np.array([row]))
+
+
+def locked_parts(tracking: Tracking) -> dict[Hashable, np.ndarray]:
+    """Give each condition's stimulus-locked part (channel, time), for the trials of the fit.
+
+    Reduced, it is the one of the model. What the reduction leaves out is the average's: the
+    constant, distant times, weak directions, and fast detail that stands out of the noise. A
+    condition without a model has only its average, or without any good trial that of all.
+    """
+    sample, space, parts = tracking.sample, tracking.model.setting.space, {}
+    for label, rows in sample.groups.items():
+        usable = rows[sample.good[rows]]
+        parts[label] = average(sample.data, usable if len(usable) else np.flatnonzero(sample.good))
+        if (state := tracking.states.get(label)) is not None:
+            parts[label] -= Departures(state, sample.times).mean(np.flatnonzero(state.good))
+            noise = average(sample.data, usable[::2]) - average(sample.data, usable[1::2])
+            _denoise_detail(space, parts[label], noise / 2)
+            gap = state.response.locked - space.reduce(parts[label][None])[0]
+            parts[label] += space.patterns @ (space.synthesis(sample.times) @ gap).T
+    return parts
+
+
+def _denoise_detail(space: Space, part: np.ndarray, noise: np.ndarray) -> None:
+    """Apply a Wiener filter above the model's cosines, in place; both are (channel, time)."""
+    spectra = dct(np.array([part, noise])[..., space.samples])
+    detail = spectra[..., space.cosines.shape[1] + 1 :]
+    if detail.size:
+        power, floor = gaussian_filter1d(detail**2, _DETAIL_SMOOTHING)
+        detail[0] *= np.maximum(1 - _DETAIL_MARGIN * floor / (power + 1e-300), 0)
+        part[:, space.samples] = idct(spectra[0])
+
+
+def average(data: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Average some trials, without a copy of them all."""
+    parts = blocks(len(rows), data[0].nbytes)
+    return np.sum([data[rows[part]].sum(axis=0) for part in parts], axis=0) / len(rows)
