@@ -1,23 +1,23 @@
 from . import datasets, simulation, stats, viz
 from .app._study import track_study
+from .contract._component import Component
+from .contract._metadata import add_metadata
 from .detection._kalman_svm import KalmanSVMDetector
 from .detection._p300 import P300Detector
-from .detection._stream import StreamDetector
+from .detection.stream._detector import StreamDetector
 from .estimators._averages import ExponentialAverage, MovingAverage, SubAverage
 from .estimators._gaussian_sum import GaussianSumFilter
-from .estimators._kalman import KalmanFilter, KalmanSmoother
 from .estimators._pcr import PrincipalComponentRegression
-from .estimators._running import RunningKalman
 from .estimators._subspace import SubspaceRegularization
 from .estimators._tikhonov import TikhonovSmoother
 from .estimators._wavelet_particles import WaveletParticleFilter
-from .tracking._component import Component
-from .tracking._component_tracker import ComponentTracker
+from .estimators.kalman._ordered import KalmanFilter, KalmanSmoother
+from .estimators.kalman._running import RunningKalman
+from .estimators.kalman._sorted import LatencySortedSmoother
 from .tracking._cooperative import CooperativeRBPF
-from .tracking._metadata import add_metadata
 from .tracking._peaks import PeakTracker
-from .tracking._sorted import LatencySortedSmoother
 from .tracking._woody import WoodyFilter
+from .tracking.component_tracker._tracker import ComponentTracker
 
 __version__: str
 __all__ = [

@@ -11,7 +11,7 @@ import pytest
 from scipy.signal import lfilter
 
 import mne_singletrial as st
-from mne_singletrial.estimators._base import EpochsEstimator
+from mne_singletrial.contract._estimator import EpochsEstimator
 
 CHANNELS = ("F3", "Fz", "F4", "Cz", "P3", "Pz", "P4")
 

@@ -14,7 +14,7 @@ import pytest
 import mne_singletrial as st
 from mne_singletrial.app._cli import build_parser, main
 from mne_singletrial.app._settings import METHODS
-from mne_singletrial.estimators._base import EpochsEstimator
+from mne_singletrial.contract._estimator import EpochsEstimator
 
 LISTED = Path(__file__).with_name("public_surface.txt")
 P300 = st.Component("P300", 0.25, 0.55, channel="Pz")

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from mne_singletrial.app._figures import View, dress
 from mne_singletrial.app._summary import summarise
 from mne_singletrial.app._text import count
-from mne_singletrial.tracking._component import Component
+from mne_singletrial.contract._component import Component
 from mne_singletrial.viz._common import color, legend, share_y, text
 
 _MOST_COLUMNS = 3

@@ -11,11 +11,11 @@ import pandas as pd
 
 from mne_singletrial._log import listing
 from mne_singletrial.app._settings import METHODS, Settings
+from mne_singletrial.contract._table import has_flag
+from mne_singletrial.contract._trials import ARTIFACT
 from mne_singletrial.core.noise._surrogate import steady_surrogate
-from mne_singletrial.estimators._trials import ARTIFACT
-from mne_singletrial.tracking._component_tracker import ComponentTracker
 from mne_singletrial.tracking._peaks import PeakTracker
-from mne_singletrial.tracking._table import has_flag
+from mne_singletrial.tracking.component_tracker._tracker import ComponentTracker
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_singletrial._channels import find_channel, resolve_picks
 from mne_singletrial._log import listing
 from mne_singletrial.app._recording import Recording
 from mne_singletrial.app._settings import BASELINE, Settings
+from mne_singletrial.contract._channels import find_channel, resolve_picks
 from mne_singletrial.tracking._cooperative import CooperativeRBPF
 
 SATURATED = "saturated or flat"

@@ -183,7 +183,7 @@ def _option(text: str) -> tuple[str, Any]:
 
 
 def _components(args: argparse.Namespace) -> list[Any]:
-    from mne_singletrial.tracking._component import Component, as_components
+    from mne_singletrial.contract._component import Component, as_components
 
     specifications = args.component
     if specifications and (args.channel or args.window or args.mode):

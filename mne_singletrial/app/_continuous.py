@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mne_singletrial._channels import resolve_picks
 from mne_singletrial._log import listing
 from mne_singletrial.app._cleaning import (
     SATURATED,
@@ -23,8 +22,9 @@ from mne_singletrial.app._recording import Recording
 from mne_singletrial.app._saturation import filter_around, find_saturation, runs, widen
 from mne_singletrial.app._settings import EPOCH, Settings
 from mne_singletrial.app._text import count
+from mne_singletrial.contract._channels import resolve_picks
+from mne_singletrial.contract._trials import ARTIFACT, marked_trials
 from mne_singletrial.core._memory import require_memory
-from mne_singletrial.estimators._trials import ARTIFACT, marked_trials
 
 # Faster recordings are decimated towards this rate (Hz), if the low-pass filter allows it.
 _FAST_ENOUGH = 1000.0

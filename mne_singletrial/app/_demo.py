@@ -7,8 +7,8 @@ import numpy as np
 
 from mne_singletrial.app._run import run_study
 from mne_singletrial.app._settings import CHANNEL, WINDOW, Settings
+from mne_singletrial.contract._component import Component
 from mne_singletrial.simulation import simulate_oddball
-from mne_singletrial.tracking._component import Component
 
 
 def run_demo(out: Path, *, overwrite: bool) -> None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mne_singletrial.app._recording import Recording
-    from mne_singletrial.detection._stream import StreamDetector
+    from mne_singletrial.detection.stream._detector import StreamDetector
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -107,11 +107,11 @@ def _read(path: Path, channels: list[str]) -> Recording:
 
 
 def _train(recording: Recording, channels: list[str], args: argparse.Namespace) -> StreamDetector:
-    from mne_singletrial._channels import find_channel
     from mne_singletrial._log import listing
     from mne_singletrial.app._events import find_trials
+    from mne_singletrial.contract._channels import find_channel
     from mne_singletrial.detection._kalman_svm import KalmanSVMDetector
-    from mne_singletrial.detection._stream import StreamDetector
+    from mne_singletrial.detection.stream._detector import StreamDetector
 
     raw = recording.data
     stream = StreamDetector(

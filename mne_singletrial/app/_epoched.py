@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mne_singletrial._channels import resolve_picks
 from mne_singletrial._log import listing
 from mne_singletrial.app._cleaning import (
     SATURATED,
@@ -20,7 +19,8 @@ from mne_singletrial.app._cleaning import (
 )
 from mne_singletrial.app._recording import Recording
 from mne_singletrial.app._settings import Settings
-from mne_singletrial.estimators._trials import ARTIFACT, marked_trials
+from mne_singletrial.contract._channels import resolve_picks
+from mne_singletrial.contract._trials import ARTIFACT, marked_trials
 
 
 def select_epochs(

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from mne_singletrial import stats
 from mne_singletrial.app._analysis import Analysis
 from mne_singletrial.app._table import amplitude_unit
-from mne_singletrial.tracking._component import Component
-from mne_singletrial.tracking._table import has_flag
+from mne_singletrial.contract._component import Component
+from mne_singletrial.contract._table import has_flag
 from mne_singletrial.viz._common import GREY, color, share_y, text, tidy
 from mne_singletrial.viz._image import plot_comparison, plot_erp_image
 from mne_singletrial.viz._tables import members

@@ -10,8 +10,8 @@ from mne_singletrial.app._figures import View
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app._summary import display, summarise, words
 from mne_singletrial.app._text import count, p_value
+from mne_singletrial.contract._table import has_flag
 from mne_singletrial.core.signal._measures import orient
-from mne_singletrial.tracking._table import has_flag
 
 # A reliability of at least so much earns the word.
 _GRADES = ((0.7, "good"), (0.5, "moderate"), (0.0, "poor"))

@@ -17,7 +17,7 @@ from mne_singletrial.app._report import USED, tally_table
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app._store import Record, recorded_alerts
 from mne_singletrial.app._text import count
-from mne_singletrial.tracking._table import has_flag
+from mne_singletrial.contract._table import has_flag
 from mne_singletrial.viz._common import GREY, color, text, tidy
 
 _BLOCKS = 4

@@ -8,8 +8,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_singletrial._channels import channel_key
 from mne_singletrial._log import listing
+from mne_singletrial.contract._channels import channel_key
 
 _NOT_EEG = {
     "eog": re.compile(r"eog|^eye|^(lo|io|so)[12]$|^[lr]oc\b"),

@@ -6,7 +6,6 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial._channels import resolve_picks
 from mne_singletrial._log import listing
 from mne_singletrial.app._behaviour import Sheet, matches_query, trial_metadata
 from mne_singletrial.app._cleaning import (
@@ -21,6 +20,7 @@ from mne_singletrial.app._events import find_trials
 from mne_singletrial.app._labels import tidy_channels
 from mne_singletrial.app._recording import Recording
 from mne_singletrial.app._settings import Settings
+from mne_singletrial.contract._channels import resolve_picks
 
 
 @dataclass(frozen=True)

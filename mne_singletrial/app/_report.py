@@ -15,7 +15,7 @@ from mne_singletrial.app._cleaning import SATURATED
 from mne_singletrial.app._figures import View
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app._text import count
-from mne_singletrial.tracking._component_tracker import ComponentTracker
+from mne_singletrial.tracking.component_tracker._tracker import ComponentTracker
 
 USED, OUTLIER = "measured", "outlier"
 _MOST_VIEWS = 12  # with figures of their own

@@ -10,12 +10,12 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from mne_singletrial._channels import find_channel
 from mne_singletrial._log import Verbose, listing, log_level, warn
+from mne_singletrial.contract._arguments import check_number
+from mne_singletrial.contract._channels import find_channel
+from mne_singletrial.contract._splits import rejoin
+from mne_singletrial.contract._trials import ARTIFACT, loaded, read_trials
 from mne_singletrial.core.detection._scores import Scorer, Screen, calibrate, ordered_folds
-from mne_singletrial.estimators._arguments import check_number
-from mne_singletrial.estimators._splits import rejoin
-from mne_singletrial.estimators._trials import ARTIFACT, loaded, read_trials
 
 
 class Detector(ClassifierMixin, BaseEstimator, ABC):

@@ -1,1 +1,1 @@
-"""Private: the Epochs contract, and one small class for each waveform method."""
+"""Private: a thin class for each method that estimates waveforms."""

@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 
 from mne_singletrial._log import Verbose
+from mne_singletrial.contract._arguments import check_count
+from mne_singletrial.contract._estimator import EpochsEstimator
+from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import blocks
 from mne_singletrial.core.signal._averages import (
     Average,
@@ -14,9 +17,6 @@ from mne_singletrial.core.signal._averages import (
     exponential_average,
     moving_average,
 )
-from mne_singletrial.estimators._arguments import check_count
-from mne_singletrial.estimators._base import EpochsEstimator
-from mne_singletrial.estimators._trials import Trials
 
 
 class _Average(EpochsEstimator):

@@ -8,15 +8,15 @@ import mne
 import numpy as np
 
 from mne_singletrial._log import Verbose, log_level
+from mne_singletrial.contract._estimator import EpochsEstimator
+from mne_singletrial.contract._splits import rejoin
+from mne_singletrial.contract._trials import Trials, read_trials
 from mne_singletrial.core.kalman._gaussian_sum import (
     gaussian_design,
     sample_gains,
     start_from_previous,
     window_readout,
 )
-from mne_singletrial.estimators._base import EpochsEstimator
-from mne_singletrial.estimators._splits import rejoin
-from mne_singletrial.estimators._trials import Trials, read_trials
 
 
 class GaussianSumFilter(EpochsEstimator):

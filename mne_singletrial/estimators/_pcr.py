@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from mne_singletrial._log import Verbose
+from mne_singletrial.contract._trials import Trials
 from mne_singletrial.estimators._subspace import SubspaceEstimator
-from mne_singletrial.estimators._trials import Trials
 
 
 class PrincipalComponentRegression(SubspaceEstimator):

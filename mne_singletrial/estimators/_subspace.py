@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from mne_singletrial._log import Verbose, progress
+from mne_singletrial.contract._arguments import check_choice, check_count, check_number
+from mne_singletrial.contract._estimator import EpochsEstimator
+from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import blocks, require_memory
 from mne_singletrial.core.signal._bases import (
     basis_size,
@@ -16,9 +19,6 @@ from mne_singletrial.core.signal._bases import (
 )
 from mne_singletrial.core.subspace._choice import fit_subspace, widen_basis
 from mne_singletrial.core.subspace._estimate import Subspace, from_frame, to_frame
-from mne_singletrial.estimators._arguments import check_choice, check_count, check_number
-from mne_singletrial.estimators._base import EpochsEstimator
-from mne_singletrial.estimators._trials import Trials
 
 _BASES = {"gaussian": gaussian_basis, "sigmoid": sigmoid_basis}
 _FMAX = 20.0  # Hz

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from mne_singletrial._log import Verbose
+from mne_singletrial.contract._estimator import EpochsEstimator
+from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import blocks
 from mne_singletrial.core.subspace._tikhonov import choose_alpha, cutoff, smooth
-from mne_singletrial.estimators._base import EpochsEstimator
 from mne_singletrial.estimators._subspace import checked_alpha, group_average
-from mne_singletrial.estimators._trials import Trials
 
 # The background is judged from this many values, in no fewer waveforms than this.
 _SAMPLE_VALUES, _SAMPLE_WAVEFORMS = 2**16, 32

@@ -7,13 +7,13 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
 from mne_singletrial._log import Verbose, progress
+from mne_singletrial.contract._arguments import check_choice, check_count, check_number
+from mne_singletrial.contract._estimator import EpochsEstimator
+from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
 from mne_singletrial.core.kalman._walks import INITS
 from mne_singletrial.core.particles import _filter, _learn
 from mne_singletrial.core.signal._wavelets import DEFAULT_WAVELET, WaveletTransform
-from mne_singletrial.estimators._arguments import check_choice, check_count, check_number
-from mne_singletrial.estimators._base import EpochsEstimator
-from mne_singletrial.estimators._trials import Trials
 
 _TAIL_SAMPLE = 50_000  # differences that decide how heavy the tails are
 

@@ -1,1 +1,1 @@
-"""Private: components, the trial table, and the methods that fill it."""
+"""Private: the methods that fill the trial table."""

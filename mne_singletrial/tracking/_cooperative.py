@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import Verbose, logger, progress
+from mne_singletrial.contract._arguments import check_choice, check_count, check_number
+from mne_singletrial.contract._estimator import EpochsEstimator
+from mne_singletrial.contract._output import write_epochs
+from mne_singletrial.contract._table import Measures, build_table
+from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
 from mne_singletrial.core.rbpf._bumps import Span, gaussian
 from mne_singletrial.core.rbpf._learn import PairFit, learn_pair
 from mne_singletrial.core.rbpf._track import BYTES_A_PARTICLE, Steps, Track, track_pair
-from mne_singletrial.estimators._arguments import check_choice, check_count, check_number
-from mne_singletrial.estimators._base import EpochsEstimator
-from mne_singletrial.estimators._output import write_epochs
-from mne_singletrial.estimators._trials import Trials
 from mne_singletrial.tracking._pairs import cooperation_matrix, resolve_pairs, warn_if_unlike
-from mne_singletrial.tracking._table import Measures, build_table
 
 _COMPONENTS = ("P3a", "P3b")
 _MIN_WINDOW = 0.08  # s

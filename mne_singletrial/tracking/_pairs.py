@@ -9,9 +9,9 @@ import mne
 import numpy as np
 from scipy.special import stdtrit
 
-from mne_singletrial._channels import channel_key, find_channel
 from mne_singletrial._log import listing, warn
-from mne_singletrial.estimators._trials import Trials
+from mne_singletrial.contract._channels import channel_key, find_channel
+from mne_singletrial.contract._trials import Trials
 
 _TEN_TWENTY = re.compile(r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|[afctp]{3})(10|[1-9]|z)(h?)")
 _UNLIKE = 0.15  # of the largest channel's response

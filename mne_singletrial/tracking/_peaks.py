@@ -8,20 +8,20 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from mne_singletrial._channels import find_channel, resolve_picks
 from mne_singletrial._log import Verbose, log_level
-from mne_singletrial.core.signal import _measures
-from mne_singletrial.core.signal._shift import shift
-from mne_singletrial.estimators._arguments import check_number
-from mne_singletrial.estimators._trials import Trials, loaded, read_trials
-from mne_singletrial.tracking._component import (
+from mne_singletrial.contract._arguments import check_number
+from mne_singletrial.contract._channels import find_channel, resolve_picks
+from mne_singletrial.contract._component import (
     Component,
     as_components,
     component_sites,
     component_window,
     lock_times,
 )
-from mne_singletrial.tracking._table import Measures, build_table
+from mne_singletrial.contract._table import Measures, build_table
+from mne_singletrial.contract._trials import Trials, loaded, read_trials
+from mne_singletrial.core.signal import _measures
+from mne_singletrial.core.signal._shift import shift
 
 
 class PeakTracker(BaseEstimator):

@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import Verbose
-from mne_singletrial.core._memory import blocks
-from mne_singletrial.core.noise._surrogate import steady_surrogate
-from mne_singletrial.core.signal import _woody
-from mne_singletrial.core.signal._measures import find_peak
-from mne_singletrial.core.signal._shift import shift
-from mne_singletrial.estimators._arguments import check_number
-from mne_singletrial.estimators._base import EpochsEstimator
-from mne_singletrial.estimators._output import write_epochs
-from mne_singletrial.estimators._trials import Trials
-from mne_singletrial.tracking._component import (
+from mne_singletrial.contract._arguments import check_number
+from mne_singletrial.contract._component import (
     Component,
     component_sites,
     component_window,
     single_component,
 )
-from mne_singletrial.tracking._table import Measures, build_table
+from mne_singletrial.contract._estimator import EpochsEstimator
+from mne_singletrial.contract._output import write_epochs
+from mne_singletrial.contract._table import Measures, build_table
+from mne_singletrial.contract._trials import Trials
+from mne_singletrial.core._memory import blocks
+from mne_singletrial.core.noise._surrogate import steady_surrogate
+from mne_singletrial.core.signal import _woody
+from mne_singletrial.core.signal._measures import find_peak
+from mne_singletrial.core.signal._shift import shift
 
 
 class WoodyFilter(EpochsEstimator):

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mne_singletrial._channels import find_channel, resolve_picks
-from mne_singletrial.estimators._trials import loaded, marked_trials
+from mne_singletrial.contract._channels import find_channel, resolve_picks
+from mne_singletrial.contract._trials import loaded, marked_trials
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")

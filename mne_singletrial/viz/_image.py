@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from mne_singletrial.estimators._trials import loaded
+from mne_singletrial.contract._trials import loaded
 from mne_singletrial.viz._common import finish, grid, legend, named, same_trials, text
 from mne_singletrial.viz._panel import Panel, draw_panel, make_panels, share_colors
 from mne_singletrial.viz._rows import arrange_rows

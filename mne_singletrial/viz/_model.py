@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mne_singletrial.tracking._component_tracker import ComponentTracker
+from mne_singletrial.tracking.component_tracker._tracker import ComponentTracker
 from mne_singletrial.viz._common import GREY, color, finish, grid, text, tidy, unit
 
 _MOST_LABELS = 12

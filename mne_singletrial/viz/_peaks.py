@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from mne_singletrial.tracking._table import has_flag
+from mne_singletrial.contract._table import has_flag
 from mne_singletrial.viz import _common, _tables
 from mne_singletrial.viz._common import GREY, text
 

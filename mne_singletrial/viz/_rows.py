@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import Normal, Stroke
 
-from mne_singletrial.tracking._table import has_flag
+from mne_singletrial.contract._table import has_flag
 from mne_singletrial.viz._common import artifacts, marker_size, text, unit
 from mne_singletrial.viz._panel import Panel
 from mne_singletrial.viz._tables import is_signal, is_time, rows_for, values

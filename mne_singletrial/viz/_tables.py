@@ -7,8 +7,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial._channels import channel_key
-from mne_singletrial.tracking._table import check_table, has_flag, other_condition
+from mne_singletrial.contract._channels import channel_key
+from mne_singletrial.contract._table import check_table, has_flag, other_condition
 from mne_singletrial.viz._common import as_list, pick_names, text, unit
 
 _KEYS = ["epoch", "component", "channel"]

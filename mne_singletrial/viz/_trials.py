@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mne_singletrial.tracking._table import has_flag
+from mne_singletrial.contract._table import has_flag
 from mne_singletrial.viz import _common, _tables
 from mne_singletrial.viz._common import GREY, text
 from mne_singletrial.viz._panel import Panel, make_panels

@@ -12,7 +12,7 @@ import pytest
 import mne_singletrial as st
 from mne_singletrial.app._cli import main
 from mne_singletrial.app._settings import METHODS, method_name
-from mne_singletrial.estimators._base import EpochsEstimator
+from mne_singletrial.contract._estimator import EpochsEstimator
 
 # One that has no `track`, one with `align`, and one with components of its own.
 DRAWN = ("kalman-smoother", "woody-filter", "cooperative-rbpf")

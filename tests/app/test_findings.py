@@ -15,7 +15,7 @@ from mne_singletrial.app._figures import views
 from mne_singletrial.app._group_report import _measured, _plot_trends
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.core.tracker import _fit
-from mne_singletrial.tracking import _tracker_summary
+from mne_singletrial.tracking.component_tracker import _summary
 
 P300 = st.Component("P300", 0.25, 0.6, channel="Pz")
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -114,7 +114,7 @@ def test_a_condition_too_small_is_reported_and_the_other_measured(lab, track, tm
 def test_a_contradiction_is_announced_everywhere_and_again_when_reused(
     person, track, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(_tracker_summary, "agrees", lambda _, __, label, ___: label != "<b>")
+    monkeypatch.setattr(_summary, "agrees", lambda _, __, label, ___: label != "<b>")
     odd = person()
     odd.event_id = {"<b>": 1, "standard": 2}
     files = saved(odd, tmp_path / "a-epo.fif"), saved(person(), tmp_path / "b-epo.fif")

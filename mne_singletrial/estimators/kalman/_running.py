@@ -9,14 +9,14 @@ import mne
 import numpy as np
 
 from mne_singletrial._log import listing, log_level, warn
+from mne_singletrial.contract._estimator import _JUDGES
+from mne_singletrial.contract._output import write_epochs
+from mne_singletrial.contract._trials import ARTIFACT, Trials, read_trials
 from mne_singletrial.core.kalman._models import WalkModel
 from mne_singletrial.core.kalman._walks import State, advance
 from mne_singletrial.core.noise._outliers import TypicalRange
-from mne_singletrial.estimators._base import _JUDGES
-from mne_singletrial.estimators._kalman import KalmanFilter
-from mne_singletrial.estimators._kalman_base import observe
-from mne_singletrial.estimators._output import write_epochs
-from mne_singletrial.estimators._trials import ARTIFACT, Trials, read_trials
+from mne_singletrial.estimators.kalman._base import observe
+from mne_singletrial.estimators.kalman._ordered import KalmanFilter
 
 # The number of recent trials that say what is typical.
 _MEMORY = 100

@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pytest
 
-from mne_singletrial.detection._lsl import GapWatch, Inlet
+from mne_singletrial.detection.stream._lsl import GapWatch, Inlet
 
 STAMPS = 1000 + np.arange(2500) / 250
 

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from mne_singletrial._log import listing
-from mne_singletrial.core.signal._measures import orient
-from mne_singletrial.core.tracker._model import MIN_TRIALS, Sample
-from mne_singletrial.core.tracker._search import Search
-from mne_singletrial.estimators._trials import Trials
-from mne_singletrial.tracking._component import (
+from mne_singletrial.contract._component import (
     Component,
     component_sites,
     component_window,
     lock_times,
 )
+from mne_singletrial.contract._trials import Trials
+from mne_singletrial.core.signal._measures import orient
+from mne_singletrial.core.tracker._model import MIN_TRIALS, Sample
+from mne_singletrial.core.tracker._search import Search
 
 _SHORTEST_BASELINE = 3  # samples
 _SIGNS = {"pos": 1, "neg": -1, "abs": 0}

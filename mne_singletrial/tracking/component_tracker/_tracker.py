@@ -10,23 +10,23 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import Verbose, listing, progress
+from mne_singletrial.contract._component import Component, as_components
+from mne_singletrial.contract._estimator import EpochsEstimator
+from mne_singletrial.contract._output import write_epochs
+from mne_singletrial.contract._table import Measures, build_table
+from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.signal._shift import shift
 from mne_singletrial.core.tracker._learn import learn
 from mne_singletrial.core.tracker._model import MIN_TRIALS
 from mne_singletrial.core.tracker._priors import Priors
 from mne_singletrial.core.tracker._track import Tracking
 from mne_singletrial.core.tracker._waveforms import Departures, average, locked_parts
-from mne_singletrial.estimators._base import EpochsEstimator
-from mne_singletrial.estimators._output import write_epochs
-from mne_singletrial.estimators._trials import Trials
-from mne_singletrial.tracking._component import Component, as_components
-from mne_singletrial.tracking._table import Measures, build_table
-from mne_singletrial.tracking._tracker_inputs import (
+from mne_singletrial.tracking.component_tracker._inputs import (
     read_baseline,
     read_sample,
     read_searches,
 )
-from mne_singletrial.tracking._tracker_summary import fitted_source, summarize
+from mne_singletrial.tracking.component_tracker._summary import fitted_source, summarize
 
 
 class ComponentTracker(EpochsEstimator):

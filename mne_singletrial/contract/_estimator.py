@@ -12,9 +12,9 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from mne_singletrial._log import Verbose, listing, log_level, warn
+from mne_singletrial.contract._output import write_epochs
+from mne_singletrial.contract._trials import ARTIFACT, Trials, read_trials
 from mne_singletrial.core.noise._outliers import TypicalRange
-from mne_singletrial.estimators._output import write_epochs
-from mne_singletrial.estimators._trials import ARTIFACT, Trials, read_trials
 
 # Fewer trials than this cannot say what is typical of them.
 _JUDGES = 5

@@ -9,15 +9,15 @@ import numpy as np
 from sklearn.base import clone
 
 from mne_singletrial._log import Verbose
+from mne_singletrial.contract._arguments import check_number
+from mne_singletrial.contract._component import Component, component_sites, component_window
+from mne_singletrial.contract._output import write_epochs
+from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.kalman._models import Frame, WalkModel, rebased
 from mne_singletrial.core.noise._surrogate import steady_surrogate
 from mne_singletrial.core.signal._bases import lowpass_basis, orthonormal_frame
 from mne_singletrial.core.signal._measures import find_peak
-from mne_singletrial.estimators._arguments import check_number
-from mne_singletrial.estimators._kalman_base import Chain, KalmanEstimator, observe
-from mne_singletrial.estimators._output import write_epochs
-from mne_singletrial.estimators._trials import Trials
-from mne_singletrial.tracking._component import Component, component_sites, component_window
+from mne_singletrial.estimators.kalman._base import Chain, KalmanEstimator, observe
 
 
 class LatencySortedSmoother(KalmanEstimator):

@@ -8,8 +8,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial._channels import resolve_picks
 from mne_singletrial._log import listing
+from mne_singletrial.contract._channels import resolve_picks
 from mne_singletrial.core.noise._outliers import extremes
 
 ARTIFACT = "singletrial_artifact"

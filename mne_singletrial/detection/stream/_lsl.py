@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from mne_singletrial._log import listing, warn
-from mne_singletrial.estimators._arguments import check_number
+from mne_singletrial.contract._arguments import check_number
 
 _UNITS = {
     **dict.fromkeys(("v", "volt", "volts"), 1.0),

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from mne_singletrial._log import Verbose, listing
+from mne_singletrial.contract._arguments import check_choice, check_number
+from mne_singletrial.contract._output import write_epochs
+from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.kalman._models import rebased
 from mne_singletrial.core.kalman._walks import INITS, Walks
-from mne_singletrial.estimators._arguments import check_choice, check_number
-from mne_singletrial.estimators._kalman_base import Chain, KalmanEstimator, observe
-from mne_singletrial.estimators._output import write_epochs
-from mne_singletrial.estimators._trials import Trials
+from mne_singletrial.estimators.kalman._base import Chain, KalmanEstimator, observe
 
 
 class _OrderedKalman(KalmanEstimator):

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mne_singletrial._channels import find_channel
 from mne_singletrial._log import listing
+from mne_singletrial.contract._arguments import check_choice, check_number
+from mne_singletrial.contract._channels import find_channel
+from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.signal._measures import orient
-from mne_singletrial.estimators._arguments import check_choice, check_number
-from mne_singletrial.estimators._trials import Trials
 
 
 @dataclass(frozen=True)

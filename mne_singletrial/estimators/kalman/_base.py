@@ -8,6 +8,9 @@ import mne
 import numpy as np
 
 from mne_singletrial._log import logger
+from mne_singletrial.contract._arguments import check_choice, check_number
+from mne_singletrial.contract._estimator import EpochsEstimator
+from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
 from mne_singletrial.core.kalman._auto import learn_model, slow_to_fast
 from mne_singletrial.core.kalman._models import (
@@ -21,9 +24,6 @@ from mne_singletrial.core.kalman._models import (
 )
 from mne_singletrial.core.kalman._walks import effective_trials
 from mne_singletrial.core.signal import _bases
-from mne_singletrial.estimators._arguments import check_choice, check_number
-from mne_singletrial.estimators._base import EpochsEstimator
-from mne_singletrial.estimators._trials import Trials
 
 DEFAULT_FMAX = 30.0
 _BASES = ("lowpass", "gaussian", "sigmoid", "wavelet", "data")

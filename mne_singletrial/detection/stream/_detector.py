@@ -8,8 +8,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from mne_singletrial._channels import resolve_picks
 from mne_singletrial._log import Verbose, listing, log_level, progress, warn
+from mne_singletrial.contract._arguments import check_number
+from mne_singletrial.contract._channels import resolve_picks
 from mne_singletrial.core._memory import blocks, require_memory
 from mne_singletrial.core.detection._windows import (
     CausalFilter,
@@ -18,12 +19,11 @@ from mne_singletrial.core.detection._windows import (
     StreamModel,
     band_pass,
 )
-from mne_singletrial.detection import _continuous as continuous
 from mne_singletrial.detection._base import Detector, match_channels
-from mne_singletrial.detection._lsl import Inlet
 from mne_singletrial.detection._p300 import P300Detector
-from mne_singletrial.detection._stream_training import train_on_stream
-from mne_singletrial.estimators._arguments import check_number
+from mne_singletrial.detection.stream import _continuous as continuous
+from mne_singletrial.detection.stream._lsl import Inlet
+from mne_singletrial.detection.stream._training import train_on_stream
 
 
 class Detection(NamedTuple):

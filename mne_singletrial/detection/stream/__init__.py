@@ -1,0 +1,1 @@
+"""Detection in continuous data, offline and live."""

@@ -1,0 +1,1 @@
+"""The Kalman estimators: in a known order, sorted by latency, and live."""

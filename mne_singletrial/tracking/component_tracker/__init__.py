@@ -1,0 +1,1 @@
+"""ComponentTracker: its inputs, the class, and what it says of its fit."""
