@@ -1,5 +1,5 @@
 from . import datasets, simulation, stats, viz
-from .app._study import track_study
+from .app.study._api import track_study
 from .contract._component import Component
 from .contract._metadata import add_metadata
 from .detection._kalman_svm import KalmanSVMDetector

@@ -2,7 +2,7 @@
 
 import sys
 
-from mne_singletrial.app._cli import main
+from mne_singletrial.app.cli._main import main
 
 if __name__ == "__main__":
     sys.exit(main())

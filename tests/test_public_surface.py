@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 import mne_singletrial as st
-from mne_singletrial.app._cli import build_parser, main
 from mne_singletrial.app._settings import METHODS
+from mne_singletrial.app.cli._main import build_parser, main
 from mne_singletrial.contract._estimator import EpochsEstimator
 
 LISTED = Path(__file__).with_name("public_surface.txt")

@@ -11,11 +11,11 @@ import pybv
 import pytest
 
 import mne_singletrial as st
-from mne_singletrial.app import _figures, _report
-from mne_singletrial.app._cli import main
-from mne_singletrial.app._preprocess import prepare
-from mne_singletrial.app._read import read_recording
 from mne_singletrial.app._settings import Settings
+from mne_singletrial.app.cli._main import main
+from mne_singletrial.app.io._read import read_recording
+from mne_singletrial.app.preprocess._prepare import prepare
+from mne_singletrial.app.report import _figures, _page
 
 CODES = {"standard": 1, "target": 6, "response": 9}
 
@@ -96,10 +96,10 @@ def track(tmp_path, capsys, monkeypatch):
 
     Drawing takes most of a run, so the report has no figures unless they are asked for.
     """
-    draw, thumbnail = _report._add_figures, _figures.thumbnail
+    draw, thumbnail = _page._add_figures, _figures.thumbnail
 
     def run(*arguments, method="moving-average", out=tmp_path / "out", figures=False):
-        monkeypatch.setattr(_report, "_add_figures", draw if figures else lambda *_: None)
+        monkeypatch.setattr(_page, "_add_figures", draw if figures else lambda *_: None)
         monkeypatch.setattr(_figures, "thumbnail", thumbnail if figures else lambda *_: "")
         chosen = ["--method", method] if method else []
         try:

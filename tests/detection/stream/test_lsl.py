@@ -1,4 +1,4 @@
-"""What needs no stream. The tests on streams are in tests/app/detect."""
+"""What needs no stream. The tests on streams are in tests/app/cli/detect."""
 
 import sys
 import warnings

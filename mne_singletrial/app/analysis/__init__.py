@@ -1,0 +1,1 @@
+"""From trials to results: the method, its noise control and the statistics."""

@@ -1,0 +1,254 @@
+"""The ``mne-singletrial`` command. Nothing heavy is imported until the arguments are parsed."""
+
+import argparse
+import ast
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from mne_singletrial import __version__
+from mne_singletrial.app._settings import (
+    BAND,
+    CHANNEL,
+    DEBUG,
+    METHOD,
+    METHODS,
+    MODES,
+    WINDOW,
+    Settings,
+    method_name,
+)
+from mne_singletrial.app.cli import _detect
+
+_LETTERS = {"pos": "P", "neg": "N", "abs": "peak"}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message} (see '{self.prog} --help')\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    args = build_parser().parse_args(argv)
+    os.environ.setdefault("MPLBACKEND", "Agg")  # figures go to files, also in worker processes
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console may lack the letters of a file's name
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+            return int(args.run(args))
+    except KeyboardInterrupt:
+        print("Interrupted. The same command goes on from here.", file=sys.stderr)
+        return 130
+    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+        if os.environ.get(DEBUG):
+            raise
+        print(f"error: {error or 'out of memory'}", file=sys.stderr)
+        return 1
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Define the subcommands and their flags."""
+    parser = _Parser(
+        prog="mne-singletrial",
+        description="Single-trial ERP waveforms, amplitudes and latencies from EEG recordings.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="{demo,track,detect}")
+
+    summary = "Track the P300 in a simulated recording, and compare it with the truth."
+    demo = commands.add_parser("demo", help=summary, description=summary)
+    demo.add_argument(
+        "--out",
+        type=Path,
+        default=Path("singletrial-demo"),
+        metavar="DIR",
+        help="the folder for the results (default: %(default)s)",
+    )
+    demo.add_argument("--overwrite", action="store_true", help="replace other results in DIR")
+    demo.set_defaults(run=_demo)
+
+    summary = "Estimate every trial of some recordings, and write a table, Epochs and reports."
+    track = commands.add_parser(
+        "track",
+        help=summary,
+        description=summary,
+        usage="%(prog)s RECORDING... --event NAME --out DIR [options]",
+        epilog="example: mne-singletrial track s01.vhdr s02.vhdr --event 8 --out results",
+    )
+    _add_track_arguments(track)
+    track.set_defaults(run=_track)
+
+    summary = "Train a P300 detector on a recording, and run it on a file or a live stream."
+    detect = commands.add_parser("detect", help=summary, description=summary)
+    _detect.add_arguments(detect)
+    detect.set_defaults(run=_detect.run)
+    return parser
+
+
+def _add_track_arguments(parser: argparse.ArgumentParser) -> None:
+    many: dict[str, Any] = {"action": "append", "default": []}
+    span: dict[str, Any] = {"nargs": 2, "type": _number, "metavar": ("TMIN", "TMAX")}
+
+    add = parser.add_argument
+    add("recordings", nargs="+", metavar="RECORDING", help="a raw file, Epochs or a BIDS folder")
+    add(
+        "--event",
+        **many,
+        metavar="NAME",
+        help="the marker of a condition's trials, such as 6 for 'Stimulus/S  6', or "
+        "standard=1,2,3 to name and pool several; repeat it for each condition",
+    )
+    add("--out", type=Path, metavar="DIR", required=True, help="the folder for the results")
+
+    add = parser.add_argument_group("what to measure (times are in seconds)").add_argument
+    add("--channel", help=f"a channel, or several to average, as P3,Pz,P4 (default: {CHANNEL})")
+    add("--window", **span, help="where the peak lies (default: {} {})".format(*WINDOW))
+    add("--mode", choices=MODES, help="the peak's sign (default: pos)")
+    add(
+        "--component",
+        **many,
+        nargs=5,
+        metavar=("NAME", "TMIN", "TMAX", "MODE", "CHANNEL"),
+        help="in place of the three flags above; repeat it for each component",
+    )
+    add(
+        "--method",
+        default=METHOD,
+        metavar="NAME",
+        help=f"{', '.join(METHODS)} (default: the first)",
+    )
+    add("--option", **many, type=_option, metavar="NAME=VALUE", help="an argument of the method")
+    add(
+        "--pair",
+        **many,
+        nargs=2,
+        metavar=("FRONTAL", "PARIETAL"),
+        help="channels for cooperative-rbpf (default: F3 P3, and F4 P4)",
+    )
+
+    add = parser.add_argument_group("preprocessing").add_argument
+    add(
+        "--band",
+        nargs=2,
+        type=_number,
+        metavar=("LOW", "HIGH"),
+        default=BAND,
+        help="the pass band in Hz; 0 leaves a side open (default: {:g} {:g})".format(*BAND),
+    )
+    add("--epoch", **span, help="a trial's extent around its marker (default: -0.2 0.8)")
+    add("--baseline", **span, default="auto", help="the baseline (default: -0.2 0)")
+    add("--no-baseline", action="store_true", help="subtract no baseline")
+    add("--reference", nargs="+", metavar="CHANNEL", help="'average' or channels (default: keep)")
+    add("--reject", type=float, metavar="MICROVOLTS", help="drop trials of a larger peak-to-peak")
+    add("--eog", **many, metavar="CHANNEL", help="regress this eye channel out; may be repeated")
+
+    add = parser.add_argument_group("behaviour").add_argument
+    add("--response", **many, metavar="EVENT", help="a marker that gives the column rt; repeatable")
+    add(
+        "--metadata",
+        metavar="FILE",
+        help="CSV, TSV or xlsx with a row for each trial; {name} stands for each recording's name",
+    )
+    add("--query", metavar="TEXT", help='keep trials by their metadata, as in "rt < 0.8"')
+
+    add = parser.add_argument_group("running").add_argument
+    add("--jobs", type=int, default=1, metavar="N", help="recordings at once; -1 for every core")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler's address or scheduler file")
+    add("--overwrite", action="store_true", help="replace results of other inputs or settings")
+
+
+def _number(text: str) -> float | str | None:
+    if text == "auto":  # argparse also converts a default that is text
+        return text
+    try:
+        return None if text.lower() == "none" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.25") from None
+
+
+def _option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE, such as drift=0.01")
+    try:
+        return name, ast.literal_eval(value)
+    except (ValueError, SyntaxError):
+        return name, value
+
+
+def _components(args: argparse.Namespace) -> list[Any]:
+    from mne_singletrial.contract._component import Component, as_components
+
+    specifications = args.component
+    if specifications and (args.channel or args.window or args.mode):
+        warnings.warn("--component replaces --channel, --window and --mode.", stacklevel=1)
+    if not specifications:
+        window, mode = args.window or WINDOW, args.mode or "pos"
+        specifications = [(None, *window, mode, args.channel or CHANNEL)]
+    components = []
+    for name, start, end, mode, channel in specifications:
+        try:
+            tmin, tmax = float(start), float(end)
+        except (TypeError, ValueError):
+            raise ValueError(f"A window is two times in seconds, not {start} {end}.") from None
+        if name is None:
+            centre = 500 * (tmin + tmax)
+            is_p300 = mode == "pos" and 250 <= centre <= 650
+            name = "P300" if is_p300 else f"{_LETTERS[mode]}{centre:.0f}"
+        channels = [part.strip() for part in channel.split(",")]
+        components.append(
+            Component(name, tmin, tmax, mode, channels if len(channels) > 1 else channel)
+        )
+    return as_components(components)
+
+
+def _track(args: argparse.Namespace) -> int:
+    from mne_singletrial.app.study._run import run_study
+
+    options = dict(args.option)
+    if args.pair:
+        options["pairs"] = [tuple(pair) for pair in args.pair]
+    if args.window and method_name(args.method) == "cooperative-rbpf":
+        options |= dict(zip(("tmin", "tmax"), args.window, strict=True))
+    settings = Settings.of(
+        events=args.event,
+        components=_components(args),
+        band=args.band,
+        epoch=args.epoch,
+        baseline=None if args.no_baseline else args.baseline,
+        reference=args.reference,
+        reject=None if args.reject is None else args.reject / 1e6,
+        eog=args.eog,
+        responses=args.response,
+        query=args.query,
+        method=args.method,
+        options=options,
+    )
+    study = run_study(
+        args.recordings,
+        args.out,
+        settings,
+        metadata=args.metadata,
+        n_jobs=args.jobs,
+        scheduler=args.scheduler,
+        overwrite=args.overwrite,
+        say=lambda line: print(line, flush=True),
+    )
+    for alert in study.alerts:
+        print(f"warning: {alert}", file=sys.stderr)
+    if study.failed:
+        print(f"error: {study.failure_message()}", file=sys.stderr)
+    return 1 if study.failed else 0
+
+
+def _demo(args: argparse.Namespace) -> int:
+    from mne_singletrial.app.cli._demo import run_demo
+
+    run_demo(args.out, overwrite=args.overwrite)
+    return 0

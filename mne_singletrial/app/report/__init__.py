@@ -1,0 +1,1 @@
+"""Pages and sentences. Nothing here computes a statistic."""

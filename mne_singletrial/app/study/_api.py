@@ -1,0 +1,144 @@
+"""Many recordings to one table."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mne_singletrial._log import Verbose, log_level, logger, warn
+from mne_singletrial.app._settings import BAND, CHANNEL, METHOD, WINDOW, Settings, Span
+from mne_singletrial.app.study._run import run_study
+from mne_singletrial.contract._component import Component, as_components
+
+PathLike = str | os.PathLike[str]
+
+
+def track_study(
+    recordings: PathLike | Iterable[PathLike],
+    out: PathLike,
+    *,
+    events: str | int | Sequence[str | int] | None = None,
+    components: Component | Sequence[Component] | None = None,
+    band: Span | None = BAND,
+    epoch: tuple[float, float] | None = None,
+    baseline: Span | str | None = "auto",
+    reference: str | Sequence[str] | None = None,
+    reject: float | None = None,
+    eog: str | Sequence[str] | None = None,
+    responses: str | int | Sequence[str | int] | None = None,
+    metadata: PathLike | pd.DataFrame | None = None,
+    query: str | None = None,
+    method: str = METHOD,
+    options: Mapping[str, Any] | None = None,
+    n_jobs: int = 1,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    verbose: Verbose = None,
+) -> pd.DataFrame:
+    """Take recordings from their files to one trial table, as ``mne-singletrial track`` does.
+
+    A recording that fails does not stop the others. One whose results are already in ``out``,
+    from the same input and settings, is not worked on again. See :doc:`/command` for the files
+    that are read and written, and :doc:`/studies` for resuming and clusters.
+
+    Parameters
+    ----------
+    recordings : path-like | list of path-like
+        Files that :func:`mne.io.read_raw` reads, saved Epochs, or BIDS folders.
+    out : path-like
+        The folder for ``trials.csv``, the estimated Epochs and the reports.
+    events : str | int | list | None
+        The marker of each condition's trials: ``6`` finds ``"Stimulus/S  6"``, and
+        ``"standard=1,2,3"`` names and pools several. Only for saved Epochs may it be ``None``,
+        which takes them all.
+    components : Component | list of Component | None
+        What to measure. The default is the P300 at Pz, from 0.25 to 0.6 s.
+    band : tuple of float | None
+        The pass band in Hz; ``None`` leaves a side, or both, open. Saved Epochs are not filtered.
+    epoch : tuple of float | None
+        A trial's extent in seconds. The default is -0.2 to 0.8, or the whole of saved Epochs.
+    baseline : tuple of float | "auto" | None
+        The baseline in seconds. ``"auto"`` is -0.2 to 0, and leaves saved Epochs as they are.
+    reference : str | list of str | None
+        ``"average"`` or the reference channels. By default the recorded reference is kept.
+    reject : float | None
+        Drop trials in which an EEG channel spans more than this, in volts.
+    eog : str | list of str | None
+        Eye channels to regress out.
+    responses : str | int | list | None
+        The markers of responses, which give the column ``rt`` in seconds.
+    metadata : path-like | pandas.DataFrame | None
+        A table, or a CSV, TSV or xlsx file, with a row for each trial. For several recordings it
+        needs a column ``recording``, or ``{name}`` in its path to stand for each one's name.
+    query : str | None
+        Keep only the trials whose metadata satisfy this pandas query.
+    method : str
+        The estimator, as ``"kalman-smoother"`` or ``"KalmanSmoother"``.
+    options : dict | None
+        Arguments for the estimator.
+    n_jobs : int
+        How many recordings to work on at once; -1 for one on each core.
+    scheduler : distributed.Client | str | path-like | None
+        A Dask client, a scheduler's address or a scheduler file, to work on a cluster instead.
+    overwrite : bool
+        Whether to replace results in ``out`` that come from other input or settings.
+    verbose : bool | str | int | None
+        MNE's log level.
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        The content of ``trials.csv``, so latencies are in milliseconds and amplitudes in the unit
+        that the column ``unit`` names. Recordings that failed are named in a warning, and
+        ``table.attrs["failed"]`` gives the cause for each. If all fail, that is an error. There
+        is also a warning where estimates contradict the average, or a fit did not converge.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import mne_singletrial as st
+    >>> raw, _ = st.simulation.simulate_oddball(20, 0, ch_names=["Cz", "Pz"], random_state=0)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "s01_eeg.fif")
+    ...     _ = raw.save(file, verbose=False)
+    ...     table = st.track_study(file, file.parent / "out", events="target", verbose=False)
+    >>> len(table), table["recording"][0], table["unit"][0]
+    (20, 's01_eeg', 'uV')
+    """
+    if components is None:
+        components = Component("P300", *WINDOW, channel=CHANNEL)
+    settings = Settings.of(
+        events=events,
+        components=as_components(components),
+        band=band,
+        epoch=epoch,
+        baseline=baseline,
+        reference=reference,
+        reject=reject,
+        eog=eog,
+        responses=responses,
+        query=query,
+        method=method,
+        options=options,
+    )
+    with log_level(verbose):
+        study = run_study(
+            [recordings] if isinstance(recordings, str | os.PathLike) else recordings,
+            Path(out),
+            settings,
+            metadata=metadata,
+            n_jobs=n_jobs,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            say=logger.info,
+        )
+        if study.table is None:
+            raise ValueError(study.failure_message())
+        for alert in study.alerts:
+            warn(alert)
+        if study.failed:
+            warn(study.failure_message())
+    study.table.attrs["failed"] = study.failed
+    return study.table

@@ -1,0 +1,102 @@
+"""The output folder: atomic writes, and the records by which a run resumes.
+
+``DIR/.singletrial/<name>.json`` says what a recording's files were made from and what they
+contained, and holds its rows of the table. ``DIR/.singletrial/study.record`` does the same for the
+files of the whole study. A record accepts a new file before that file is moved into place, so a
+run that is killed at any point leaves nothing that the next would take for someone else's work.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+FORMAT = 1
+STUDY = "study.record"
+
+Record = dict[str, Any]
+
+
+def file_digest(path: Path) -> str:
+    """Return the SHA-256 of a file's content."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class Store:
+    """The results in one folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.private = folder / ".singletrial"
+
+    def read(self, key: str) -> Record:
+        """Return a record, or an empty one if there is none in a format that we know."""
+        try:
+            record = json.loads((self.private / key).read_text(encoding="utf-8"))
+        except (OSError, ValueError):
+            return {}
+        return record if isinstance(record, dict) and record.get("format") == FORMAT else {}
+
+    def foreign(self, key: str, names: list[str]) -> list[str]:
+        """List those of the named files that exist, and are not as the record's run wrote them."""
+        known = self.read(key).get("files", {})
+        paths = (self.folder / name for name in dict.fromkeys([*names, *known]))
+        return [
+            path.name
+            for path in paths
+            if path.is_dir()
+            or (path.exists() and file_digest(path) not in known.get(path.name, []))
+        ]
+
+    def complete(self, key: str) -> bool:
+        """Tell whether a record's run finished, and all its files are as it wrote them."""
+        record = self.read(key)
+        return (
+            record.get("finished", False)
+            and all((self.folder / name).is_file() for name in record["files"])
+            and not self.foreign(key, [])
+        )
+
+    @contextmanager
+    def publishing(self, key: str, record: Record) -> Iterator[Path]:
+        """Give an empty folder; what is written there then appears whole, with its record."""
+        with self._scratch() as stage:
+            yield stage
+            files = sorted(stage.iterdir())
+            new = {file.name: [file_digest(file)] for file in files}
+            old = self.read(key).get("files", {})
+            either = {name: old.get(name, []) + new.get(name, []) for name in old | new}
+            self._write(key, record | {"files": either, "finished": False})
+            for file in files:
+                _move(file, self.folder / file.name)
+            for name in old.keys() - new.keys():  # such as the report of a larger study
+                (self.folder / Path(name).name).unlink(missing_ok=True)
+            self._write(key, record | {"files": new, "finished": True})
+
+    def sweep(self) -> None:
+        """Remove the half-written files of runs that were killed."""
+        for leftover in self.private.glob("scratch-*/"):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+    @contextmanager
+    def _scratch(self) -> Iterator[Path]:
+        self.private.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix="scratch-", dir=self.private) as folder:
+            yield Path(folder)
+
+    def _write(self, key: str, record: Record) -> None:
+        with self._scratch() as stage:
+            (stage / key).write_text(json.dumps({"format": FORMAT} | record), encoding="utf-8")
+            _move(stage / key, self.private / key)
+
+
+def _move(source: Path, target: Path) -> None:
+    with source.open("r+b") as file:
+        os.fsync(file.fileno())
+    source.replace(target)

@@ -1,0 +1,68 @@
+"""Events are found however they are spelled, and responses go to the right trials."""
+
+import numpy as np
+import pytest
+
+from mne_singletrial.app.preprocess._events import match_event
+
+BRAINVISION = ["Stimulus/S  6", "Stimulus/S 16", "Stimulus/S 60", "Response/R  6"]
+
+
+@pytest.mark.parametrize("name", ["6", "S6", "S  6", "s 6", "Stimulus/S  6", "stimulus/s6", "006"])
+@pytest.mark.parametrize(
+    "labels", [BRAINVISION, ["S  6", "S 16", "R  6"], ["6", "16", "66"], ["6.0", "6.5"]]
+)
+def test_every_spelling_finds_the_one_marker(name, labels):
+    assert match_event(name, labels) == labels[:1]
+
+
+def test_a_response_is_not_taken_for_a_stimulus_unless_none_has_its_number():
+    assert match_event("R6", BRAINVISION) == ["Response/R  6"]
+    assert match_event("6", BRAINVISION, prefer="r") == ["Response/R  6"]
+    assert match_event("6", ["Response/R  6"]) == ["Response/R  6"]
+    with pytest.raises(ValueError, match="no event 'S6'"):
+        match_event("S6", ["Response/R  6"])
+
+
+def test_a_code_counts_only_where_no_label_is_a_number():
+    assert match_event("2", ["go", "stop"], {"go": 1, "stop": 2}) == ["stop"]
+    with pytest.raises(ValueError, match="no event '2'"):
+        match_event("2", ["7", "8"], {"7": 1, "8": 2})
+
+
+def test_an_ambiguous_name_is_refused():
+    with pytest.raises(ValueError, match="could be 'Go', 'GO'"):
+        match_event("go", ["Go", "GO"])
+
+
+@pytest.mark.parametrize("arguments", [[], ["--event", "7"]])
+def test_a_missing_or_unknown_event_gets_the_list_of_those_that_exist(vhdr, track, arguments):
+    result = track(vhdr, *arguments)
+    assert result.status == 1
+    assert "'Stimulus/S  1' (12), 'Stimulus/S  6' (12)" in result.err
+
+
+def test_events_can_be_named_and_pooled_but_not_shared(lab, vhdr):
+    assert lab.prepare(vhdr, "any=1, S6").ledger["condition"].tolist() == ["any"] * 24
+    with pytest.raises(ValueError, match="both mean"):
+        lab.prepare(vhdr, ["6", "S6"])
+
+
+def test_reaction_times_are_the_true_ones_and_a_miss_takes_no_later_response(lab, tmp_path):
+    truth = lab.truth[lab.truth["condition"] == "target"]
+    # A target is missed, and the standard after it draws a false alarm.
+    missed = next(i for i, e in enumerate(truth["epoch"]) if e + 1 not in truth["epoch"].values)
+    events = lab.events.copy()
+    events[np.flatnonzero(events[:, 2] == 9)[missed], 0] += 170
+    expected = truth["rt"].to_numpy().copy()
+    expected[missed] = np.nan
+    result = lab.prepare(lab.brainvision(tmp_path, events=events), responses=["9", "R8"])
+    np.testing.assert_allclose(result.epochs.metadata["rt"], expected)
+    assert "no event 'R8'" in result.notes
+
+
+def test_a_marker_within_every_trial_does_not_hide_the_response(lab, tmp_path):
+    offsets = np.column_stack([lab.targets + 10, 0 * lab.targets, 0 * lab.targets + 2])
+    path = lab.brainvision(tmp_path, events=np.vstack([lab.events, offsets]))
+    rt = lab.prepare(path, responses="9").epochs.metadata["rt"]
+    np.testing.assert_allclose(rt, lab.truth["rt"].dropna())

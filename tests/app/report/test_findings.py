@@ -1,0 +1,160 @@
+"""Mean amplitude, small conditions and failed checks, in the terminal, reports and figures."""
+
+import re
+from html import unescape
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mne_singletrial as st
+from mne_singletrial.app._settings import Settings
+from mne_singletrial.app.analysis._method import analyse
+from mne_singletrial.app.report._agreement import plot_agreement
+from mne_singletrial.app.report._figures import views
+from mne_singletrial.app.report.group._page import _measured, _plot_trends
+from mne_singletrial.core.tracker import _fit
+from mne_singletrial.tracking.component_tracker import _summary
+
+P300 = st.Component("P300", 0.25, 0.6, channel="Pz")
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def person(make_epochs):
+    """Targets with a P300, and standards that hold only a ramp, which has no peak."""
+
+    def make(n_standards=12, slope=20e-6, **options):
+        epochs = make_epochs(24, ["Cz", "Pz"], mixed=True, **options)
+        standard = epochs.events[:, 2] == 2
+        noise = 1e-6 * np.random.default_rng(1).standard_normal((12, 2, len(epochs.times)))
+        epochs.get_data(copy=False)[standard] = noise + slope * epochs.times.clip(0)
+        epochs.apply_baseline(epochs.baseline, verbose="error")
+        return epochs.drop(np.flatnonzero(standard)[n_standards:], verbose="error")
+
+    return make
+
+
+def saved(epochs, path):
+    epochs.save(path, verbose="error")
+    return path
+
+
+def window_mean(epochs):
+    return 1e6 * epochs.copy().crop(0.25, 0.6, verbose="error").get_data("Pz").mean()
+
+
+def words(text):
+    return " ".join(unescape(re.sub(r"<[^>]*>", " ", text.rpartition("</head>")[2])).split())
+
+
+def page(result, name):
+    return (result.folder / f"{name}.html").read_text(encoding="utf-8")
+
+
+def alarm(html):
+    return words("".join(re.findall(r'<div class="alert alert-danger".*?</div>', html)))
+
+
+def test_a_condition_without_a_peak_has_its_mean_amplitude_reported(person, track, tmp_path):
+    epochs = person()
+    result = track(saved(epochs, tmp_path / "a-epo.fif"), method=None)
+    assert result.table.query("condition == 'standard'")["flag"].str.contains("absent").all()
+    for text in words(result.out), words(page(result, "a")):
+        for name in epochs.event_id:
+            assert f"mean amplitude over the window is {window_mean(epochs[name]):.1f} µV" in text
+        assert re.search(r"event target minus event standard: .*mean amplitude [-+]\d", text)
+    assert (result.err, alarm(page(result, "a"))) == ("", "")
+
+
+def test_the_groups_mean_amplitude_counts_people_without_a_peak(
+    person, make_epochs, track, tmp_path
+):
+    people = {"a": person(), "b": make_epochs(40, ["Cz", "Pz"], mixed=True), "c": person(2)}
+    result = track(*(saved(e, tmp_path / f"{n}-epo.fif") for n, e in people.items()), method=None)
+    text = words(page(result, "group"))
+    means = [window_mean(people[name]["standard"]) for name in "ab"]
+    assert (
+        "Across 2 recordings, with or without a peak, its mean amplitude over the window is "
+        f"{np.mean(means):.1f} µV (from {min(means):.1f} to {max(means):.1f})"
+    ) in text
+    assert "event standard: across 1 recording, it peaks" in text
+    assert "too few trials to model in c," in text
+    figure = _plot_trends(_measured(result.table.query("condition == 'standard'")))
+    assert {ax.get_ylabel(): ax.get_title() for ax in figure.axes} == {
+        "Change in amplitude (µV)": "1 recording",
+        "Change in mean amplitude (µV)": "2 recordings",
+        "Change in latency (ms)": "1 recording",
+    }
+
+
+@pytest.mark.parametrize("n_trials", [1, 2])
+def test_a_condition_too_small_is_reported_and_the_other_measured(lab, track, tmp_path, n_trials):
+    surplus = np.flatnonzero(lab.events[:, 2] == 1)[n_trials:]
+    vhdr = lab.brainvision(tmp_path / "data", events=np.delete(lab.events, surplus, axis=0))
+    result = track(vhdr, "--event", 1, "--event", 6, "--response", 9, method=None, figures=True)
+    assert result.status == 0, result.err
+    small, large = (rows for _, rows in result.table.groupby("condition"))
+    assert small["flag"].tolist() == ["few"] * n_trials
+    assert small["mean_amplitude_measured"].notna().all()
+    assert large["amplitude"].notna().all()
+    for text in words(result.out), words(page(result, "s01")):
+        assert f"event 1: too few trials to model ({n_trials})" in text
+        assert "event 6: over 12 trials, it peaks" in text
+        assert not re.search(r"\bnan\b|minus event", text)
+
+
+def test_a_contradiction_is_announced_everywhere_and_again_when_reused(
+    person, track, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(_summary, "agrees", lambda _, __, label, ___: label != "<b>")
+    odd = person()
+    odd.event_id = {"<b>": 1, "standard": 2}
+    files = saved(odd, tmp_path / "a-epo.fif"), saved(person(), tmp_path / "b-epo.fif")
+    first, again = track(*files, method=None), track(*files, method=None)
+    said = "The estimates of P300 in event <b> contradict the measured average"
+    assert "Reusing" in again.out
+    for result in first, again:
+        assert result.err.startswith(f"warning: a: {said}")
+        assert len(result.err.splitlines()) == 1
+    assert said in alarm(page(first, "a"))
+    assert f"a: {said}" in alarm(page(first, "group"))
+    assert not alarm(page(first, "b"))
+    with pytest.warns(RuntimeWarning, match=said):
+        st.track_study(files, first.folder)
+    figure = plot_agreement(views(analyse(odd, Settings.of(components=[P300]))), [P300])
+    assert ["Contradicts" in ax.get_title() for ax in figure.axes] == [True, False]
+
+
+def test_a_fit_that_did_not_converge_is_announced(person, track, tmp_path, monkeypatch):
+    monkeypatch.setattr(_fit, "MAX_ITER", 1)
+    result = track(saved(person(), tmp_path / "a-epo.fif"), method=None)
+    assert "warning: a: The fit did not converge" in result.err
+    assert "The fit did not converge" in alarm(page(result, "a"))
+
+
+@pytest.mark.parametrize("offset", [0, 40e-6])
+def test_the_figure_holds_the_mean_estimate_and_peak_against_the_average(person, offset):
+    epochs = person(baseline=None)
+    epochs.get_data(copy=False)[:] += offset
+    analysis = analyse(epochs, Settings.of(components=[P300]))
+    target, standard = plot_agreement(views(analysis), [P300]).axes
+    for name, ax in ("target", target), ("standard", standard):
+        lines = {line.get_label(): line.get_ydata() for line in ax.lines}
+        for label, trials in ("measured", epochs), ("estimate", analysis.estimates):
+            average = trials[name].average("Pz").apply_baseline((None, 0), verbose="error")
+            assert_allclose(lines[label], 1e6 * average.data[0], atol=1e-9)
+        inside = (epochs.times > 0.245) & (epochs.times < 0.605)
+        assert_allclose(lines["mean amplitude"], lines["measured"][inside].mean())
+    rows = analysis.table.query("condition == 'target'")
+    dot = target.containers[0].lines[0].get_xydata()[0]
+    assert_allclose(dot, [rows["latency"].mean(), 1e6 * rows["amplitude"].mean()])
+    assert not standard.containers
+    assert (target.get_ylim(), target.get_ylabel()) == (standard.get_ylim(), "P300 at Pz (µV)")
