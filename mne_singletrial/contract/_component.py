@@ -11,6 +11,8 @@ from mne_singletrial.contract._channels import find_channel
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.signal._measures import orient
 
+_SHORTEST_BASELINE = 3  # samples
+
 
 @dataclass(frozen=True)
 class Component:
@@ -152,3 +154,15 @@ def lock_times(component: Component, trials: Trials) -> np.ndarray:
             "not milliseconds, or cut longer epochs."
         )
     return moments
+
+
+def baseline_samples(components: Sequence[Component], trials: Trials) -> slice | None:
+    """Give the samples from which voltages are measured; None to take them as they are.
+
+    Epochs that name no baseline get the time before the event, unless a window reaches into it.
+    """
+    if trials.baseline is not None:
+        return trials.baseline
+    early = any(c.locked_to is None and c.tmin <= 0 for c in components)
+    count = int(np.sum(trials.times <= 0))
+    return None if early or count < _SHORTEST_BASELINE else slice(0, count)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import mne
@@ -16,8 +17,7 @@ from mne_singletrial.contract._output import write_epochs
 from mne_singletrial.contract._trials import ARTIFACT, Trials, read_trials
 from mne_singletrial.core.noise._outliers import TypicalRange
 
-# Fewer trials than this cannot say what is typical of them.
-_JUDGES = 5
+MIN_FOR_RANGE = 5  # fewer trials cannot say what is typical of them
 
 
 class EpochsEstimator(BaseEstimator, ABC):
@@ -43,8 +43,12 @@ class EpochsEstimator(BaseEstimator, ABC):
     _writes_all: ClassVar[bool] = False
 
     @abstractmethod
-    def _fit(self, trials: Trials) -> None:
-        """Check the arguments, and learn the attributes that end in ``_`` from the good trials."""
+    def _fit(self, trials: Trials) -> Any:
+        """Check the arguments, and learn the attributes that end in ``_`` from the good trials.
+
+        Work on these trials that ``_estimate`` would repeat may be returned. ``fit_transform``
+        then passes it to ``_estimate`` as ``known``.
+        """
 
     @abstractmethod
     def _estimate(self, trials: Trials, out: np.ndarray) -> None:
@@ -105,8 +109,7 @@ class EpochsEstimator(BaseEstimator, ABC):
             New epochs. Channels that were not picked pass through unchanged.
         """
         with log_level(self.verbose):
-            trials = self._read_and_fit(epochs)
-            return self._write(trials)
+            return self._write(*self._read_and_fit(epochs))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "times_")
@@ -117,11 +120,12 @@ class EpochsEstimator(BaseEstimator, ABC):
                 f"This {type(self).__name__} is not fitted yet. Call fit(epochs) first."
             )
 
-    def _write(self, trials: Trials) -> mne.BaseEpochs:
-        mark = self.outliers is not None
-        return write_epochs(trials, self._estimate, mark=mark, blank=self._writes_all)
+    def _write(self, trials: Trials, known: Any = None) -> mne.BaseEpochs:
+        given = {} if known is None else {"known": known}
+        fill, mark = partial(self._estimate, **given), self.outliers is not None
+        return write_epochs(trials, fill, mark=mark, blank=self._writes_all)
 
-    def _read_and_fit(self, epochs: mne.BaseEpochs) -> Trials:
+    def _read_and_fit(self, epochs: mne.BaseEpochs) -> tuple[Trials, Any]:
         if self.outliers is not None and self.outliers != "auto":
             raise ValueError(f"outliers must be 'auto' or None, got {self.outliers!r}.")
         # A fit that fails must not leave half of the old model in use.
@@ -133,9 +137,9 @@ class EpochsEstimator(BaseEstimator, ABC):
         self._reported = tuple(trials.onsets[~trials.good].tolist())
         self._groups = list(trials.groups)
         self.ch_names_ = trials.ch_names
-        self._fit(trials)
+        known = self._fit(trials)
         self.times_ = trials.times.copy()
-        return trials
+        return trials, known
 
     @contextmanager
     def _reading(self, epochs: mne.BaseEpochs) -> Iterator[Trials]:
@@ -194,10 +198,10 @@ class EpochsEstimator(BaseEstimator, ABC):
 def _typical_ranges(trials: Trials, pool: bool = True) -> dict[Hashable, TypicalRange]:
     """Measure each group's range; with ``pool``, a small group's is that of all trials."""
     ranges = {}
-    for label, rows in trials.groups.items():
-        judges, needed = rows[trials.good[rows]], _JUDGES
-        if pool and len(judges) < _JUDGES:
-            judges, needed = np.flatnonzero(trials.good), 3
-        if len(judges) >= needed:
-            ranges[label] = TypicalRange.of(trials.low[judges], trials.high[judges])
+    for label, rows in trials.good_groups.items():
+        needed = MIN_FOR_RANGE
+        if pool and len(rows) < MIN_FOR_RANGE:
+            rows, needed = np.flatnonzero(trials.good), 3
+        if len(rows) >= needed:
+            ranges[label] = TypicalRange.of(trials.low[rows], trials.high[rows])
     return ranges

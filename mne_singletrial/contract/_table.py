@@ -11,6 +11,7 @@ from mne_singletrial._log import listing
 from mne_singletrial.contract._trials import Trials
 
 KEYS = ("epoch", "condition", "component", "channel")
+MEASURES = ("latency", "amplitude", "mean_amplitude")
 _LEADING = (
     "latency",
     "amplitude",

@@ -28,6 +28,11 @@ class Trials:
     good: np.ndarray  # (trial,), False for an outlier, which must inform nothing
 
     @property
+    def good_groups(self) -> dict[Hashable, np.ndarray]:
+        """The groups without their outliers."""
+        return {label: rows[self.good[rows]] for label, rows in self.groups.items()}
+
+    @property
     def times(self) -> np.ndarray:
         return self.epochs.times
 

@@ -41,7 +41,7 @@ class _Average(EpochsEstimator):
 
     def _fit(self, trials: Trials) -> None:
         self.width_: dict[Hashable, int] = {}
-        for label, rows in trials.groups.items():
+        for label, rows in trials.good_groups.items():
             if self.width == "auto":
                 self.width_[label] = best_width(_thinned(trials, rows), self._average)
             else:
@@ -61,10 +61,10 @@ class _Average(EpochsEstimator):
 
 
 def _thinned(trials: Trials, rows: np.ndarray) -> np.ndarray:
-    """Give the good trials as (trial, feature), at few enough channels and times to try widths."""
+    """Give some trials as (trial, feature), at few enough channels and times to try widths."""
     channels = slice(None, None, -(-trials.data.shape[1] // 32))
     samples = slice(None, None, max(1, len(trials.times) // 24))
-    series = trials.data[rows[trials.good[rows]], channels, samples] / trials.scales[channels, None]
+    series = trials.data[rows, channels, samples] / trials.scales[channels, None]
     return series.reshape(len(series), -1)
 
 

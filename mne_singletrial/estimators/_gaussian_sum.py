@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from mne_singletrial._log import Verbose, log_level
+from mne_singletrial.contract._arguments import check_choice
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._splits import rejoin
 from mne_singletrial.contract._trials import Trials, read_trials
@@ -150,7 +151,8 @@ class GaussianSumFilter(EpochsEstimator):
         with log_level(self.verbose):
             trials = read_trials(rejoin(epochs), self.picks)
         self._check_like_fitted(replace(trials, groups={}))
-        return self._weights(trials, list(trials.groups.values())).reshape(len(trials.data), -1)
+        unscreened = replace(trials, good=np.ones_like(trials.good))
+        return self._weights(unscreened).reshape(len(trials.data), -1)
 
     def fit_transform(
         self, epochs: mne.BaseEpochs, y: object = None
@@ -175,10 +177,8 @@ class GaussianSumFilter(EpochsEstimator):
         return self.fit(epochs).transform(epochs)
 
     def _prepare(self, trials: Trials) -> None:
-        if self.init not in ("zero", "previous"):
-            raise ValueError(f"init must be 'zero' or 'previous', got {self.init!r}.")
-        if self.output not in ("epochs", "weights"):
-            raise ValueError(f"output must be 'epochs' or 'weights', got {self.output!r}.")
+        check_choice("init", self.init, ("zero", "previous"))
+        check_choice("output", self.output, ("epochs", "weights"))
         self._design, self.centers_, self.width_ = gaussian_design(
             trials.times, trials.sfreq, self.centers, self.width
         )
@@ -187,27 +187,19 @@ class GaussianSumFilter(EpochsEstimator):
 
     def _fit(self, trials: Trials) -> None:
         self._prepare(trials)
-        chains = _good_rows(trials)
-        weights = self._weights(trials, chains)
-        self._means = {
-            label: weights[rows].mean(axis=0)
-            for label, rows in zip(trials.groups, chains, strict=True)
-        }
+        weights = self._weights(trials)
+        self._means = {k: weights[rows].mean(axis=0) for k, rows in trials.good_groups.items()}
 
     def _estimate(self, trials: Trials, out: np.ndarray) -> None:
-        weights = self._weights(trials, _good_rows(trials))
+        weights = self._weights(trials)
         for label, rows in trials.groups.items():
             weights[rows[~trials.good[rows]]] = self._means[label]
         np.matmul(weights, self._design.T, out=out)
 
-    def _weights(self, trials: Trials, chains: list[np.ndarray]) -> np.ndarray:
-        """Give (trial, channel, Gaussian). Within a chain, a trial may start from the last."""
+    def _weights(self, trials: Trials) -> np.ndarray:
+        """Give (trial, channel, Gaussian). Within a group, a good trial may start from the last."""
         weights = trials.data @ self._readout
         if self.init == "previous":
-            for rows in chains:
+            for rows in trials.good_groups.values():
                 weights[rows] = start_from_previous(weights[rows], self._design, self._gains)
         return weights
-
-
-def _good_rows(trials: Trials) -> list[np.ndarray]:
-    return [rows[trials.good[rows]] for rows in trials.groups.values()]

@@ -11,6 +11,7 @@ from mne_singletrial.contract._arguments import check_choice, check_count, check
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import blocks, require_memory
+from mne_singletrial.core.signal._averages import mean_of_rows
 from mne_singletrial.core.signal._bases import (
     basis_size,
     gaussian_basis,
@@ -41,8 +42,7 @@ class SubspaceEstimator(EpochsEstimator):
         self._frame, self._scales = frame, trials.scales[:, None]
         self._subspaces: dict[Hashable, list[Subspace]] = {}
         self._averages = {}
-        for label, rows in trials.groups.items():
-            rows = rows[trials.good[rows]]
+        for label, rows in trials.good_groups.items():
             size = self._checked_size(len(rows), width * len(trials.times), label)
             self._subspaces[label] = []
             self._averages[label] = np.empty(trials.data.shape[1:])
@@ -203,15 +203,10 @@ class SubspaceRegularization(SubspaceEstimator):
         if self.fmax is None:
             # A lone trial is both halves: nothing in it can be told from response.
             halves = [good[::2], good[1::2] if len(good) > 1 else good]
-            averages = np.array([group_average(trials, rows) for rows in halves])
+            averages = np.array([mean_of_rows(trials.data, rows) for rows in halves])
             size = widen_basis(size, averages / trials.scales[:, None])
         require_memory(64 * n_times * size, f"A basis of {size} vectors", "Lower fmax.")
         return _BASES[self.basis](n_times, size)
-
-
-def group_average(trials: Trials, rows: np.ndarray) -> np.ndarray:
-    """Average some trials without copying them."""
-    return np.asarray(sum(trials.data[row] for row in rows)) / len(rows)
 
 
 def checked_alpha(alpha: float | str) -> float | None:

@@ -9,8 +9,9 @@ from mne_singletrial._log import Verbose
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import blocks
+from mne_singletrial.core.signal._averages import mean_of_rows
 from mne_singletrial.core.subspace._tikhonov import choose_alpha, cutoff, smooth
-from mne_singletrial.estimators._subspace import checked_alpha, group_average
+from mne_singletrial.estimators._subspace import checked_alpha
 
 # The background is judged from this many values, in no fewer waveforms than this.
 _SAMPLE_VALUES, _SAMPLE_WAVEFORMS = 2**16, 32
@@ -96,9 +97,8 @@ class TikhonovSmoother(EpochsEstimator):
         alpha = checked_alpha(self.alpha)
         self.alpha_: dict[Hashable, float] = {}
         self._averages = {}
-        for label, rows in trials.groups.items():
-            rows = rows[trials.good[rows]]
-            self._averages[label] = average = group_average(trials, rows)
+        for label, rows in trials.good_groups.items():
+            self._averages[label] = average = mean_of_rows(trials.data, rows)
             self.alpha_[label] = _chosen(trials, rows, average) if alpha is None else alpha
         self.cutoff_ = {label: cutoff(value, trials.sfreq) for label, value in self.alpha_.items()}
 

@@ -10,21 +10,21 @@ import pandas as pd
 
 from mne_singletrial._log import Verbose, logger, progress
 from mne_singletrial.contract._arguments import check_choice, check_count, check_number
-from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._output import write_epochs
-from mne_singletrial.contract._table import Measures, build_table
+from mne_singletrial.contract._table import Measures
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
 from mne_singletrial.core.rbpf._bumps import Span, gaussian
 from mne_singletrial.core.rbpf._learn import PairFit, learn_pair
 from mne_singletrial.core.rbpf._track import BYTES_A_PARTICLE, Steps, Track, track_pair
+from mne_singletrial.tracking._base import EpochsTracker
 from mne_singletrial.tracking._pairs import cooperation_matrix, resolve_pairs, warn_if_unlike
 
 _COMPONENTS = ("P3a", "P3b")
 _MIN_WINDOW = 0.08  # s
 
 
-class CooperativeRBPF(EpochsEstimator):
+class CooperativeRBPF(EpochsTracker):
     """Separate the frontal P3a from the parietal P3b in every trial.
 
     Each is a Gaussian bump at a frontal and a parietal channel. A Rao-Blackwellised particle
@@ -161,7 +161,7 @@ class CooperativeRBPF(EpochsEstimator):
         """
         check_choice("component", component, (*_COMPONENTS, None))
         with self._reading(epochs) as trials:
-            fill = partial(self._estimate, component=component)
+            fill = partial(self._draw, self._infer(trials), component=component)
             return write_epochs(trials, fill, mark=self.outliers is not None)
 
     def track(self, epochs: mne.BaseEpochs) -> pd.DataFrame:
@@ -180,19 +180,7 @@ class CooperativeRBPF(EpochsEstimator):
             subcomponent's own. Rows flagged ``absent`` hold no measurement: amplitude 0, and
             intervals over all that the constraints allow.
         """
-        with self._reading(epochs) as trials:
-            found = self._track(trials)
-            measures = []
-            for kind, component in enumerate(_COMPONENTS):
-                for channel, name in enumerate(self._names):
-                    values = {
-                        quantity + suffix: getattr(found, quantity)[bound, :, kind, channel]
-                        for quantity in ("latency", "amplitude", "width")
-                        for bound, suffix in enumerate(["", "_lo", "_hi"])
-                    }
-                    flags = {flag: rows[:, kind, channel] for flag, rows in found.flags.items()}
-                    measures.append(Measures(component, name, values, flags))
-            return build_table(trials, measures)
+        return self._track(epochs)
 
     def _fit(self, trials: Trials) -> None:
         self._n_particles = check_count("n_particles", self.n_particles)
@@ -232,8 +220,22 @@ class CooperativeRBPF(EpochsEstimator):
                         "absent, and its waveform is zero."
                     )
 
-    def _estimate(self, trials: Trials, out: np.ndarray, component: str | None = None) -> None:
-        found = self._track(trials)
+    def _measure(self, found: Track, trials: Trials) -> list[Measures]:
+        measures = []
+        for kind, component in enumerate(_COMPONENTS):
+            for channel, name in enumerate(self._names):
+                values = {
+                    quantity + suffix: getattr(found, quantity)[bound, :, kind, channel]
+                    for quantity in ("latency", "amplitude", "width")
+                    for bound, suffix in enumerate(["", "_lo", "_hi"])
+                }
+                flags = {flag: rows[:, kind, channel] for flag, rows in found.flags.items()}
+                measures.append(Measures(component, name, values, flags))
+        return measures
+
+    def _draw(
+        self, found: Track, trials: Trials, out: np.ndarray, component: str | None = None
+    ) -> None:
         kinds = [kind for kind, name in enumerate(_COMPONENTS) if component in (name, None)]
         for channel, name in enumerate(self._names):
             estimate = out[:, trials.ch_names.index(name)]
@@ -267,7 +269,7 @@ class CooperativeRBPF(EpochsEstimator):
         own = [self._span.reduce(trials.data[:, trials.ch_names.index(n)]) for n in self._names]
         return weights[:, None] @ np.stack(own, axis=1)
 
-    def _track(self, trials: Trials) -> Track:
+    def _infer(self, trials: Trials) -> Track:
         weights, index = self._distinct_pairs()
         found = Track.zeros(len(trials.data), len(self._names))
         for pair, coefficients in enumerate(self._coefficients(trials, weights)):

@@ -81,8 +81,8 @@ def warn_if_unlike(weights: np.ndarray, names: list[str], trials: Trials, window
     channels = (trials.data[:, trials.ch_names.index(name)] for name in names)
     sizes = np.column_stack([x[:, window].mean(axis=1) - x.mean(axis=1) for x in channels])
     unlike = np.zeros(len(names), bool)
-    for rows in trials.groups.values():
-        own = sizes[rows[trials.good[rows]]]
+    for rows in trials.good_groups.values():
+        own = sizes[rows]
         moved = own @ weights.T - own
         shift, error = np.abs(moved.mean(axis=0)), moved.std(axis=0, ddof=1) / np.sqrt(len(own))
         clear = shift > stdtrit(len(own) - 1, 0.9995) * error

@@ -15,18 +15,21 @@ from mne_singletrial.contract._component import (
     component_window,
     single_component,
 )
-from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._output import write_epochs
-from mne_singletrial.contract._table import Measures, build_table
+from mne_singletrial.contract._table import Measures
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core.noise._surrogate import steady_surrogate
+from mne_singletrial.core.noise._surrogate import make_steady
 from mne_singletrial.core.signal import _woody
 from mne_singletrial.core.signal._measures import find_peak
 from mne_singletrial.core.signal._shift import shift
+from mne_singletrial.tracking._base import EpochsTracker
+
+# Each trial's delay, in samples, and its gain. An outlier's are 0 and 1.
+Match = tuple[np.ndarray, np.ndarray]
 
 
-class WoodyFilter(EpochsEstimator):
+class WoodyFilter(EpochsTracker):
     """Estimate each trial as a shifted, scaled template: the classic latency baseline.
 
     The template starts as the average. Each trial is slid to its best match, the matched trials
@@ -106,20 +109,7 @@ class WoodyFilter(EpochsEstimator):
             The :doc:`trial table </table>`. The flag ``edge`` marks a shift at ``max_shift``, or
             a template with no peak inside the window.
         """
-        with self._reading(epochs) as trials:
-            delays, gains = self._match(trials)
-            edge = np.abs(delays) >= self._reach
-            position, height = delays.copy(), gains.copy()
-            for label, rows in trials.groups.items():
-                wave = self.template_[label][self._channels].mean(axis=0, keepdims=True)
-                peak = find_peak(wave, self._window, self.component_.mode)
-                position[rows] += peak.position
-                height[rows] *= peak.height
-                edge[rows] |= peak.edge
-            values = {"latency": trials.times[0] + position / trials.sfreq, "amplitude": height}
-            return build_table(
-                trials, [Measures(self.component_.name, self._site, values, {"edge": edge})]
-            )
+        return self._track(epochs)
 
     def align(self, epochs: mne.BaseEpochs, *, control: bool = False) -> mne.BaseEpochs:
         """Shift the measured trials so that their peaks fall on the template's.
@@ -140,12 +130,12 @@ class WoodyFilter(EpochsEstimator):
 
         def fill(trials: Trials, out: np.ndarray) -> None:
             rng = np.random.default_rng(0)
-            delays, _ = self._match(trials)
+            delays, _ = self._infer(trials)
             for label, rows in trials.groups.items():
                 good = rows[trials.good[rows]]
                 out[rows[~trials.good[rows]]] = self.template_[label]
                 if control and len(good):
-                    out[good] = steady_surrogate(trials.data[good], rng)
+                    make_steady(out, good, rng)
                     waves = self._waves(out[np.ix_(good, self._channels)], trials.sfreq)
                     delays[good] = _woody.learn_delays(waves, self._window, self._reach)
             shift(out, -delays, out=out)
@@ -166,17 +156,29 @@ class WoodyFilter(EpochsEstimator):
 
         waves = self._waves(trials.data[:, self._channels], trials.sfreq)
         self.template_: dict[Hashable, np.ndarray] = {}
-        for label, rows in trials.groups.items():
-            good = rows[trials.good[rows]]
+        for label, good in trials.good_groups.items():
             delays = _woody.learn_delays(waves[good], self._window, self._reach)
-            self.template_[label] = np.zeros(trials.data.shape[1:])
-            for part in blocks(len(good), trials.data[0].nbytes):
-                self.template_[label] += shift(trials.data[good[part]], -delays[part]).sum(
-                    axis=0
-                ) / len(good)
+            sums = (
+                shift(trials.data[good[part]], -delays[part]).sum(axis=0)
+                for part in blocks(len(good), trials.data[0].nbytes)
+            )
+            self.template_[label] = np.asarray(sum(sums)) / len(good)
 
-    def _estimate(self, trials: Trials, out: np.ndarray) -> None:
-        delays, gains = self._match(trials)
+    def _measure(self, matched: Match, trials: Trials) -> list[Measures]:
+        delays, gains = matched
+        edge = np.abs(delays) >= self._reach
+        position, height = delays.copy(), gains.copy()
+        for label, rows in trials.groups.items():
+            wave = self.template_[label][self._channels].mean(axis=0, keepdims=True)
+            peak = find_peak(wave, self._window, self.component_.mode)
+            position[rows] += peak.position
+            height[rows] *= peak.height
+            edge[rows] |= peak.edge
+        values = {"latency": trials.times[0] + position / trials.sfreq, "amplitude": height}
+        return [Measures(self.component_.name, self._site, values, {"edge": edge})]
+
+    def _draw(self, matched: Match, trials: Trials, out: np.ndarray) -> None:
+        delays, gains = matched
         for label, rows in trials.groups.items():
             out[rows] = self.template_[label]
         shift(out, delays, out=out)
@@ -187,12 +189,11 @@ class WoodyFilter(EpochsEstimator):
         waves = data.mean(axis=-2)
         return waves if self.fmax is None else _woody.lowpass(waves, sfreq, self.fmax)
 
-    def _match(self, trials: Trials) -> tuple[np.ndarray, np.ndarray]:
-        """Give each trial's delay, in samples, and its gain. An outlier's are 0 and 1."""
+    def _infer(self, trials: Trials) -> Match:
         waves = self._waves(trials.data[:, self._channels], trials.sfreq)
         delays, gains = np.zeros(len(waves)), np.ones(len(waves))
-        for label, rows in trials.groups.items():
-            if len(good := rows[trials.good[rows]]):
+        for label, good in trials.good_groups.items():
+            if len(good):
                 template = self._waves(self.template_[label][self._channels], trials.sfreq)
                 delays[good] = _woody.match(waves[good], template, self._window, self._reach)
                 gains[good] = _woody.gains(waves[good], template, self._window, delays[good])

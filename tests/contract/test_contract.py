@@ -3,6 +3,7 @@
 import pickle
 import warnings
 
+import joblib
 import mne
 import numpy as np
 import pandas as pd
@@ -192,3 +193,14 @@ def test_a_table_follows_the_epochs_and_any_other_method_gives_epochs(make_estim
             assert_array_equal(rows["condition"] == "target", epochs.events[:, 2] == 1)
             assert np.flatnonzero(rows["flag"].str.contains("artifact")).tolist() == [4]
             assert rows[["latency", "amplitude"]].iloc[4].isna().all()
+
+
+def test_applying_a_model_changes_nothing_in_it(make_estimator, make_epochs):
+    model = make_estimator(verbose="error").fit(make_epochs(mixed=True))
+    before, others = joblib.hash(vars(model)), make_epochs(30, mixed=True, seed=1)
+    for method in "transform", "track", "align", "bands":
+        if hasattr(model, method):
+            getattr(model, method)(others)
+    # A diagnostic of the last call, which no result depends on.
+    vars(model).pop("effective_sample_size_", None)
+    assert joblib.hash(vars(model)) == before

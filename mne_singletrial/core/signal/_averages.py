@@ -1,10 +1,13 @@
-"""Averages across trials. Each takes (trial, feature), and also gives a trial's own weight."""
+"""Averages across trials."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy.signal import lfilter
 
+from mne_singletrial.core._memory import blocks
+
+# Takes (trial, feature) and a width. Gives the averages, and each trial's weight in its own.
 Average = Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]
 
 
@@ -28,7 +31,10 @@ def exponential_average(series: np.ndarray, width: int) -> tuple[np.ndarray, np.
 
 
 def best_width(series: np.ndarray, average: Average) -> int:
-    """Choose the odd width at which the other trials best predict each trial."""
+    """Choose the odd width at which the other trials best predict each trial.
+
+    A linear smoother's leave-one-out residual is its residual over ``1 - own weight``.
+    """
     if len(series) < 3:
         return 3
     widths = np.unique(np.geomspace(1, len(series), 12).round().astype(int)) * 2 + 1
@@ -49,3 +55,9 @@ def _between(
     np.cumsum(series, axis=0, out=totals[1:])
     own = 1 / (stop - first)
     return (totals[stop] - totals[first]) * own[:, None], own
+
+
+def mean_of_rows(data: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Average some trials, without a copy of them all."""
+    parts = blocks(len(rows), data[0].nbytes)
+    return np.sum([data[rows[part]].sum(axis=0) for part in parts], axis=0) / len(rows)

@@ -1,12 +1,13 @@
 """The model's responses in terms of channels and times."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 from scipy.fft import dct, idct
 from scipy.ndimage import gaussian_filter1d
 
-from mne_singletrial.core._memory import blocks
+from mne_singletrial.core.noise._surrogate import make_steady
+from mne_singletrial.core.signal._averages import mean_of_rows
 from mne_singletrial.core.tracker._gain import LocalGain
 from mne_singletrial.core.tracker._peak import N_DRAWS, draw_states
 from mne_singletrial.core.tracker._space import Space
@@ -55,6 +56,11 @@ class Departures:
     def __getitem__(self, row: int | np.integer) -> np.ndarray:
         return self.mean(np.array([row]))
 
+    def centred(self, rows: np.ndarray) -> Callable[[int], np.ndarray]:
+        """Give the map from i to the i-th of ``rows``, less their mean."""
+        mean = self.mean(rows)
+        return lambda i: self[rows[i]] - mean
+
 
 def locked_parts(tracking: Tracking) -> dict[Hashable, np.ndarray]:
     """Give each condition's stimulus-locked part (channel, time), for the trials of the fit.
@@ -66,10 +72,12 @@ def locked_parts(tracking: Tracking) -> dict[Hashable, np.ndarray]:
     sample, space, parts = tracking.sample, tracking.model.setting.space, {}
     for label, rows in sample.groups.items():
         usable = rows[sample.good[rows]]
-        parts[label] = average(sample.data, usable if len(usable) else np.flatnonzero(sample.good))
+        parts[label] = mean_of_rows(
+            sample.data, usable if len(usable) else np.flatnonzero(sample.good)
+        )
         if (state := tracking.states.get(label)) is not None:
             parts[label] -= Departures(state, sample.times).mean(np.flatnonzero(state.good))
-            noise = average(sample.data, usable[::2]) - average(sample.data, usable[1::2])
+            noise = mean_of_rows(sample.data, usable[::2]) - mean_of_rows(sample.data, usable[1::2])
             _denoise_detail(space, parts[label], noise / 2)
             gap = state.response.locked - space.reduce(parts[label][None])[0]
             parts[label] += space.patterns @ (space.synthesis(sample.times) @ gap).T
@@ -86,7 +94,12 @@ def _denoise_detail(space: Space, part: np.ndarray, noise: np.ndarray) -> None:
         part[:, space.samples] = idct(spectra[0])
 
 
-def average(data: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Average some trials, without a copy of them all."""
-    parts = blocks(len(rows), data[0].nbytes)
-    return np.sum([data[rows[part]].sum(axis=0) for part in parts], axis=0) / len(rows)
+def remove_variation(tracking: Tracking, out: np.ndarray) -> None:
+    """Turn the good trials in ``out`` into their condition's average plus noise."""
+    rng = np.random.default_rng(0)
+    for label, state in tracking.states.items():
+        if (good := np.flatnonzero(state.good)).size:
+            # Taking out the posterior mean would take some noise with it, just where it matters.
+            # Taking out a draw from the posterior leaves noise of the full size.
+            drawn = Departures(state, tracking.sample.times, rng)
+            make_steady(out, tracking.sample.groups[label][good], rng, drawn.centred(good))

@@ -4,7 +4,6 @@ from abc import abstractmethod
 from collections.abc import Hashable, Iterator
 from typing import Any, ClassVar
 
-import mne
 import numpy as np
 
 from mne_singletrial._log import logger
@@ -30,6 +29,8 @@ _BASES = ("lowpass", "gaussian", "sigmoid", "wavelet", "data")
 
 # A group's label, its rows in the order of the walk, and the length of the step to each.
 Chain = tuple[Hashable, np.ndarray, np.ndarray]
+# Of the groups that the fit projected on their basis.
+Coordinates = dict[Hashable, np.ndarray]
 
 
 class KalmanEstimator(EpochsEstimator):
@@ -39,26 +40,16 @@ class KalmanEstimator(EpochsEstimator):
     fmax: float | None
     drift: str | float
     wavelet: str
+    init = "diffuse"
 
     _smooth: ClassVar[bool] = True
     _writes_all = True
-    # Within fit_transform, each group's coordinates wait here, which saves projecting them twice.
-    _projected: dict[Hashable, np.ndarray] | None = None
-
-    def fit_transform(self, epochs: mne.BaseEpochs, y: object = None) -> mne.BaseEpochs:
-        self._projected = {}
-        try:
-            return super().fit_transform(epochs, y)
-        finally:
-            del self._projected
-
-    fit_transform.__doc__ = EpochsEstimator.fit_transform.__doc__
 
     @abstractmethod
     def _chains(self, trials: Trials) -> Iterator[Chain]:
         """Put each group's trials in order."""
 
-    def _fit(self, trials: Trials) -> None:
+    def _fit(self, trials: Trials) -> Coordinates:
         if isinstance(self.drift, str):
             check_choice("drift, if not a number,", self.drift, ("auto", "ml"))
         else:
@@ -67,9 +58,10 @@ class KalmanEstimator(EpochsEstimator):
             check_number("fmax", self.fmax, 0, strict=True)
         self._models: dict[Hashable, WalkModel] = {}
         self.basis_, self.drift_, self.effective_trials_ = {}, {}, {}
+        kept: Coordinates = {}
         for label, rows, steps in self._chains(trials):
             basis = self._basis(trials, rows[trials.good[rows]])
-            model, drift = self._model(basis, trials, (label, rows, steps))
+            model, drift = self._model(basis, trials, (label, rows, steps), kept)
             self._models[label], self.basis_[label], self.drift_[label] = model, basis, drift
             self.effective_trials_[label] = effective_trials(
                 model.drift.max() * _mean_step(steps, trials.good[rows]),
@@ -80,13 +72,13 @@ class KalmanEstimator(EpochsEstimator):
                 f"{label}: an estimate rests on about {self.effective_trials_[label]:.0f} of "
                 f"{len(rows)} trials"
             )
+        return kept
 
-    def _walk(self, trials: Trials, out: np.ndarray, init: str) -> None:
-        kept = self._projected or {}
+    def _estimate(self, trials: Trials, out: np.ndarray, known: Coordinates | None = None) -> None:
         for label, rows, steps in self._chains(trials):
             model = self._models[label]
-            series, weights = observe(model, trials, rows, kept.pop(label, None))
-            model.estimate(series, weights, steps, init, self._smooth)
+            series, weights = observe(model, trials, rows, (known or {}).pop(label, None))
+            model.estimate(series, weights, steps, self.init, self._smooth)
             restore(model, series, out, rows)
 
     def _basis(self, trials: Trials, good_rows: np.ndarray) -> np.ndarray | None:
@@ -115,10 +107,9 @@ class KalmanEstimator(EpochsEstimator):
         return _bases.data_basis(project(Frame(frame), trials.data, good_rows), frame)
 
     def _model(
-        self, basis: np.ndarray | None, trials: Trials, chain: Chain
+        self, basis: np.ndarray | None, trials: Trials, chain: Chain, kept: Coordinates
     ) -> tuple[WalkModel, float]:
         label, rows, steps = chain
-        kept = {} if self._projected is None else self._projected
         good = trials.good[rows]
         if self.drift == "auto":
             frame = self._frame_to_learn_in(basis, trials)

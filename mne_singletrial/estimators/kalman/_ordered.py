@@ -13,7 +13,7 @@ from mne_singletrial.contract._output import write_epochs
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.kalman._models import rebased
 from mne_singletrial.core.kalman._walks import INITS, Walks
-from mne_singletrial.estimators.kalman._base import Chain, KalmanEstimator, observe
+from mne_singletrial.estimators.kalman._base import Chain, Coordinates, KalmanEstimator, observe
 
 
 class _OrderedKalman(KalmanEstimator):
@@ -89,7 +89,7 @@ class _OrderedKalman(KalmanEstimator):
 
             return edge(np.subtract), edge(np.add)
 
-    def _fit(self, trials: Trials) -> None:
+    def _fit(self, trials: Trials) -> Coordinates:
         check_choice("spacing", self.spacing, ("equal", "time"))
         check_choice("init", self.init, INITS)
         self._gaps: dict[Hashable, float] = {}
@@ -100,10 +100,7 @@ class _OrderedKalman(KalmanEstimator):
                 # Without a gap to go by, a later call can only take equal steps.
                 if len(gaps):
                     self._gaps[label] = float(np.median(gaps))
-        super()._fit(trials)
-
-    def _estimate(self, trials: Trials, out: np.ndarray) -> None:
-        self._walk(trials, out, self.init)
+        return super()._fit(trials)
 
     def _chains(self, trials: Trials) -> Iterator[Chain]:
         keys = self._keys(trials)

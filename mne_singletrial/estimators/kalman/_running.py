@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from mne_singletrial._log import listing, log_level, warn
-from mne_singletrial.contract._estimator import _JUDGES
+from mne_singletrial.contract._estimator import MIN_FOR_RANGE
 from mne_singletrial.contract._output import write_epochs
 from mne_singletrial.contract._trials import ARTIFACT, Trials, read_trials
 from mne_singletrial.core.kalman._models import WalkModel
@@ -126,7 +126,7 @@ class RunningKalman:
             seen = self._pasts[label].extremes
             for row in rows[trials.good[rows]]:
                 typical = self._kalman._ranges.get(label)
-                if len(seen) >= _JUDGES:
+                if len(seen) >= MIN_FOR_RANGE:
                     typical = TypicalRange.of(*np.stack(seen, axis=1))
                 if typical is not None:
                     good[row] = not typical.excludes(trials.low[[row]], trials.high[[row]])[0]

@@ -14,10 +14,10 @@ from mne_singletrial.contract._component import Component, component_sites, comp
 from mne_singletrial.contract._output import write_epochs
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.kalman._models import Frame, WalkModel, rebased
-from mne_singletrial.core.noise._surrogate import steady_surrogate
+from mne_singletrial.core.noise._surrogate import make_steady
 from mne_singletrial.core.signal._bases import lowpass_basis, orthonormal_frame
 from mne_singletrial.core.signal._measures import find_peak
-from mne_singletrial.estimators.kalman._base import Chain, KalmanEstimator, observe
+from mne_singletrial.estimators.kalman._base import Chain, Coordinates, KalmanEstimator, observe
 
 
 class LatencySortedSmoother(KalmanEstimator):
@@ -133,15 +133,14 @@ class LatencySortedSmoother(KalmanEstimator):
 
         def scramble(trials: Trials, out: np.ndarray) -> None:
             rng = np.random.default_rng(0)
-            for rows in trials.groups.values():
-                good = rows[trials.good[rows]]
-                out[good] = steady_surrogate(trials.data[good], rng)
+            for rows in trials.good_groups.values():
+                make_steady(out, rows, rng)
 
         with self._reading(epochs) as trials:
             surrogates = write_epochs(trials, scramble, mark=self.outliers is not None)
             return clone(self).fit_transform(surrogates)
 
-    def _fit(self, trials: Trials) -> None:
+    def _fit(self, trials: Trials) -> Coordinates:
         if not isinstance(self.component, Component):
             raise TypeError(
                 "Expected one Component, such as Component('P300', 0.25, 0.6, channel='Pz'), got "
@@ -160,10 +159,7 @@ class LatencySortedSmoother(KalmanEstimator):
         drift = check_number("sorting_drift", self.sorting_drift, 0, strict=True)
         frame, singular = orthonormal_frame(lowpass_basis(len(trials.times), trials.sfreq, fmax))
         self._sorter = WalkModel(Frame(frame), drift * singular[None] ** 2)
-        super()._fit(trials)
-
-    def _estimate(self, trials: Trials, out: np.ndarray) -> None:
-        self._walk(trials, out, "diffuse")
+        return super()._fit(trials)
 
     def _chains(self, trials: Trials) -> Iterator[Chain]:
         (channels,) = component_sites(self.component, trials).values()

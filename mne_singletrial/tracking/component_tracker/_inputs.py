@@ -16,7 +16,6 @@ from mne_singletrial.core.signal._measures import orient
 from mne_singletrial.core.tracker._model import MIN_TRIALS, Sample
 from mne_singletrial.core.tracker._search import Search
 
-_SHORTEST_BASELINE = 3  # samples
 _SIGNS = {"pos": 1, "neg": -1, "abs": 0}
 
 
@@ -24,18 +23,6 @@ def read_sample(components: Sequence[Component], trials: Trials) -> Sample:
     """Give the trials as arrays."""
     order, locks = np.argsort(trials.onsets, kind="stable"), read_locks(components, trials)
     return Sample(trials.data, trials.times, trials.good, order, trials.groups, locks)
-
-
-def read_baseline(components: Sequence[Component], trials: Trials) -> slice | None:
-    """Give the samples from which voltages are measured; None to take them as they are.
-
-    Epochs that name no baseline get the time before the event, unless a window reaches into it.
-    """
-    if trials.baseline is not None:
-        return trials.baseline
-    early = any(c.locked_to is None and c.tmin <= 0 for c in components)
-    count = int(np.sum(trials.times <= 0))
-    return None if early or count < _SHORTEST_BASELINE else slice(0, count)
 
 
 def read_locks(components: Sequence[Component], trials: Trials) -> np.ndarray:

@@ -10,26 +10,22 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import Verbose, listing, progress
-from mne_singletrial.contract._component import Component, as_components
-from mne_singletrial.contract._estimator import EpochsEstimator
+from mne_singletrial.contract._component import Component, as_components, baseline_samples
 from mne_singletrial.contract._output import write_epochs
-from mne_singletrial.contract._table import Measures, build_table
+from mne_singletrial.contract._table import Measures
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.signal._shift import shift
 from mne_singletrial.core.tracker._learn import learn
 from mne_singletrial.core.tracker._model import MIN_TRIALS
 from mne_singletrial.core.tracker._priors import Priors
 from mne_singletrial.core.tracker._track import Tracking
-from mne_singletrial.core.tracker._waveforms import Departures, average, locked_parts
-from mne_singletrial.tracking.component_tracker._inputs import (
-    read_baseline,
-    read_sample,
-    read_searches,
-)
+from mne_singletrial.core.tracker._waveforms import Departures, locked_parts, remove_variation
+from mne_singletrial.tracking._base import EpochsTracker
+from mne_singletrial.tracking.component_tracker._inputs import read_sample, read_searches
 from mne_singletrial.tracking.component_tracker._summary import fitted_source, summarize
 
 
-class ComponentTracker(EpochsEstimator):
+class ComponentTracker(EpochsTracker):
     """Track the latency and amplitude of ERP components from trial to trial.
 
     A condition's response is a bump for each component, on whatever else its average holds. In a
@@ -144,19 +140,7 @@ class ComponentTracker(EpochsEstimator):
             there may lie outside the window. ``mean_amplitude_measured`` is the plain mean of the
             measured trial over the window.
         """
-        with self._reading(epochs) as trials:
-            tracking, measures = self._apply(trials), []
-            for index, unpooled in enumerate(tracking.unpooled()):
-                found = tracking.estimates(index)
-                absent, few = np.zeros((2, len(trials.good)), bool)
-                for label, rows in trials.groups.items():
-                    source = fitted_source(self._model, index, label)
-                    absent[rows], few[rows] = source is not None and source.peak.absent, not source
-                unlocked = np.isnan(tracking.sample.locks[index])
-                flags = {"edge": found.edge, "absent": absent, "unlocked": unlocked, "few": few}
-                name, channel = self.components_[index].name, self.channels_[index]
-                measures.append(Measures(name, channel, found.columns | unpooled, flags))
-            return build_table(trials, measures)
+        return self._track(epochs)
 
     def align(
         self, epochs: mne.BaseEpochs, component: str | None = None, *, control: bool = False
@@ -190,10 +174,10 @@ class ComponentTracker(EpochsEstimator):
         index = 0 if component is None else names.index(component)
 
         def fill(trials: Trials, out: np.ndarray) -> None:
-            tracking = self._apply(trials)
+            tracking = self._infer(trials)
             self._predict(tracking, out, ~trials.good)
             if control:
-                _make_steady(tracking, out)
+                remove_variation(tracking, out)
                 tracking = Tracking(self._model, replace(tracking.sample, data=out))
             latency, delays = tracking.estimates(index).columns["latency"], np.zeros(len(out))
             for rows in trials.groups.values():
@@ -205,13 +189,13 @@ class ComponentTracker(EpochsEstimator):
         with self._reading(epochs) as trials:
             return write_epochs(trials, fill, mark=self.outliers is not None)
 
-    def _fit(self, trials: Trials) -> None:
+    def _fit(self, trials: Trials) -> Tracking:
         self.components_ = as_components(self.components)
         searches, self.channels_ = read_searches(self.components_, trials)
         tracking = learn(
             read_sample(self.components_, trials),
             searches,
-            read_baseline(self.components_, trials),
+            baseline_samples(self.components_, trials),
             self._priors,
             partial(progress, title="Fitting components"),
         )
@@ -224,11 +208,26 @@ class ComponentTracker(EpochsEstimator):
         self.shapes_, self.patterns_, self.noise_ = map(np.array, zip(*described, strict=True))
         names = [component.name for component in self.components_]
         self.reliability_, self.dynamics_ = summarize(names, tracking)
+        return tracking
 
-    def _estimate(self, trials: Trials, out: np.ndarray) -> None:
-        self._predict(self._apply(trials), out, np.ones(len(out), bool))
+    def _measure(self, tracking: Tracking, trials: Trials) -> list[Measures]:
+        measures = []
+        for index, unpooled in enumerate(tracking.unpooled()):
+            found = tracking.estimates(index)
+            absent, few = np.zeros((2, len(trials.good)), bool)
+            for label, rows in trials.groups.items():
+                source = fitted_source(self._model, index, label)
+                absent[rows], few[rows] = source is not None and source.peak.absent, not source
+            unlocked = np.isnan(tracking.sample.locks[index])
+            flags = {"edge": found.edge, "absent": absent, "unlocked": unlocked, "few": few}
+            name, channel = self.components_[index].name, self.channels_[index]
+            measures.append(Measures(name, channel, found.columns | unpooled, flags))
+        return measures
 
-    def _apply(self, trials: Trials) -> Tracking:
+    def _draw(self, tracking: Tracking, trials: Trials, out: np.ndarray) -> None:
+        self._predict(tracking, out, np.ones(len(out), bool))
+
+    def _infer(self, trials: Trials) -> Tracking:
         return Tracking(self._model, read_sample(self.components_, trials))
 
     def _predict(self, tracking: Tracking, out: np.ndarray, wanted: np.ndarray) -> None:
@@ -268,22 +267,3 @@ def _describe(tracking: Tracking, index: int) -> tuple[np.ndarray, np.ndarray, n
         # A cosine coefficient over T seconds has a variance of the one-sided density over 4 T.
         np.sqrt(4 * (space.stop - space.start) * np.array(variances)),
     )
-
-
-def _make_steady(tracking: Tracking, out: np.ndarray) -> None:
-    """Turn the good trials in ``out`` into their average plus noise."""
-    rng = np.random.default_rng(0)
-    for label, state in tracking.states.items():
-        if not (numbers := np.flatnonzero(state.good)).size:
-            continue
-        # Taking out the posterior mean would take some noise with it, just where it matters.
-        # Taking out a draw from the posterior leaves noise of the full size.
-        departures = Departures(state, tracking.sample.times, rng)
-        rows = tracking.sample.groups[label][numbers]
-        measured = average(out, rows)
-        locked = measured - departures.mean(numbers)
-        for row, number, sign in zip(rows, numbers, rng.choice([-1, 1], len(rows)), strict=True):
-            out[row] = sign * (out[row] - locked - departures[number])
-        measured -= average(out, rows)
-        for row in rows:
-            out[row] += measured

@@ -1,0 +1,45 @@
+"""Methods whose waveforms and trial table come from one inference."""
+
+from abc import abstractmethod
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_singletrial._log import log_level
+from mne_singletrial.contract._estimator import EpochsEstimator
+from mne_singletrial.contract._table import Measures, build_table
+from mne_singletrial.contract._trials import Trials
+
+
+class EpochsTracker(EpochsEstimator):
+    """An estimator that also has ``track``. Its ``_fit`` may return what ``_infer`` would."""
+
+    @abstractmethod
+    def _infer(self, trials: Trials) -> Any:
+        """Apply the fitted model to trials."""
+
+    @abstractmethod
+    def _draw(self, inferred: Any, trials: Trials, out: np.ndarray) -> None:
+        """Write the waveforms into ``out``."""
+
+    @abstractmethod
+    def _measure(self, inferred: Any, trials: Trials) -> list[Measures]:
+        """Give the table's values."""
+
+    def _estimate(self, trials: Trials, out: np.ndarray, known: Any = None) -> None:
+        self._draw(known or self._infer(trials), trials, out)
+
+    def _track(self, epochs: mne.BaseEpochs) -> pd.DataFrame:
+        with self._reading(epochs) as trials:
+            return build_table(trials, self._measure(self._infer(trials), trials))
+
+
+def fit_once(tracker: EpochsTracker, epochs: mne.BaseEpochs) -> tuple[mne.BaseEpochs, pd.DataFrame]:
+    """Give what ``fit_transform`` and ``track`` would, from one inference."""
+    with log_level(tracker.verbose):
+        trials, known = tracker._read_and_fit(epochs)
+        inferred = known or tracker._infer(trials)
+        table = build_table(trials, tracker._measure(inferred, trials))
+        return tracker._write(trials, inferred), table
