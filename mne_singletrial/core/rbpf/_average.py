@@ -8,7 +8,7 @@ from numpy.polynomial.hermite_e import hermevander
 from mne_singletrial.core.rbpf._bumps import FRONTAL, LATENCY, WIDTH, Span, gaussian, linearize
 from mne_singletrial.core.rbpf._model import Model
 from mne_singletrial.core.rbpf._noise import whitening_matrix
-from mne_singletrial.core.rbpf._settings import MIN_GAP, Prior, flatten, update
+from mne_singletrial.core.rbpf._prior import MIN_GAP, Prior, flatten, update
 
 # The drop in chi-squared that the first and the second bump must bring. Noise alone brings it in
 # a few recordings of 100. The second has less room to search, so its price is lower.

@@ -10,7 +10,7 @@ from mne_singletrial.core.rbpf._bumps import FRONTAL, MIN_WIDTH, PARIETAL, WIDTH
 from mne_singletrial.core.rbpf._dynamics import estimate_dynamics
 from mne_singletrial.core.rbpf._model import LocalFit, Model
 from mne_singletrial.core.rbpf._noise import estimate_spectrum, white_spectrum, whitening_matrix
-from mne_singletrial.core.rbpf._settings import Prior, update
+from mne_singletrial.core.rbpf._prior import Prior, update
 
 _WARM_UP, _ITERATIONS = 4, 16
 _LATENCY_SCALE = 0.035  # s

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mne_singletrial.core.tracker._priors import Priors
+from mne_singletrial.core.tracker._reduction import Space
 from mne_singletrial.core.tracker._search import N_STEPS
-from mne_singletrial.core.tracker._space import Space
 
 _REACH = 2  # of the bump on either side, in window lengths
 # Bounds on the centre, the log width and the skew. A narrower bump is finer than the cosines.

@@ -4,8 +4,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from mne_singletrial.core.tracker._average import locked_series
 from mne_singletrial.core.tracker._gain import LocalGain
+from mne_singletrial.core.tracker._presence import locked_series
 from mne_singletrial.core.tracker._track import Estimates, Tracking
 
 _ERRORS = 3.5  # standard errors; generous, since every time in the window is tested

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from mne_singletrial.core.noise._spectrum import symmetric_root
 from mne_singletrial.core.tracker._bump import bump_covariance
 from mne_singletrial.core.tracker._gain import LocalGain
 from mne_singletrial.core.tracker._locked import LockedFit
 from mne_singletrial.core.tracker._model import Population
-from mne_singletrial.core.tracker._noise import symmetric_root
 from mne_singletrial.core.tracker._peak import draw_peaks, draw_states, locate, normals
 from mne_singletrial.core.tracker._state import ComponentState, ConditionState
 from mne_singletrial.core.tracker._updates import add_remainder

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mne_singletrial.core.tracker._average import find_peaks
+from mne_singletrial.core.noise._spectrum import Noise, fit_noise, scatter, timing_band
 from mne_singletrial.core.tracker._bump import Bump
 from mne_singletrial.core.tracker._finish import finish
 from mne_singletrial.core.tracker._locked import LockedFit, locked_basis
 from mne_singletrial.core.tracker._model import Fit, Population, Response, Setting, Source
-from mne_singletrial.core.tracker._noise import Noise, fit_noise, scatter, timing_band
+from mne_singletrial.core.tracker._presence import find_peaks
 from mne_singletrial.core.tracker._state import ConditionState
 from mne_singletrial.core.tracker._updates import (
     is_measurable,

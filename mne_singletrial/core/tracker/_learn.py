@@ -9,8 +9,8 @@ from mne_singletrial.core.tracker._fit import Progress, fit_conditions
 from mne_singletrial.core.tracker._mean import modelled_mean, window_weights
 from mne_singletrial.core.tracker._model import MIN_TRIALS, Fit, Sample, Setting
 from mne_singletrial.core.tracker._priors import Priors
+from mne_singletrial.core.tracker._reduction import fit_space
 from mne_singletrial.core.tracker._search import Search
-from mne_singletrial.core.tracker._space import fit_space
 from mne_singletrial.core.tracker._track import Model, Tracking
 from mne_singletrial.core.tracker._unpooled import (
     PROBE,

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from mne_singletrial.core.tracker._noise import Noise, smooth_spectrum, symmetric_root
+from mne_singletrial.core.noise._spectrum import Noise, smooth_spectrum, symmetric_root
 from mne_singletrial.core.tracker._priors import Priors
-from mne_singletrial.core.tracker._space import Space
+from mne_singletrial.core.tracker._reduction import Space
 
 _WIDTHS = np.array([1 / 20, 1 / 7, 1 / 2.5])  # in window lengths: sharp, middling and slow waves
 _REMAINDERS = np.geomspace(1 / 16, 16, 17)  # multiples of the prior's median that are weighed

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mne_singletrial.core.tracker._average import Peak
+from mne_singletrial.core.noise._spectrum import Noise
 from mne_singletrial.core.tracker._bump import Bump
 from mne_singletrial.core.tracker._chain import Dynamics
-from mne_singletrial.core.tracker._noise import Noise
+from mne_singletrial.core.tracker._presence import Peak
 from mne_singletrial.core.tracker._priors import Priors
+from mne_singletrial.core.tracker._reduction import Space
 from mne_singletrial.core.tracker._search import Search
-from mne_singletrial.core.tracker._space import Space
 
 MIN_TRIALS = 3  # a mean, a spread around it, and one trial to spare
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mne_singletrial.core.noise._spectrum import Noise, scatter
 from mne_singletrial.core.tracker._bump import Placer
 from mne_singletrial.core.tracker._infer import (
     Evidence,
@@ -15,7 +16,6 @@ from mne_singletrial.core.tracker._infer import (
     pool_shift,
 )
 from mne_singletrial.core.tracker._model import Response, Setting, Source
-from mne_singletrial.core.tracker._noise import Noise, scatter
 from mne_singletrial.core.tracker._search import Lattice
 
 _N_PASSES = 3  # between the noise scales and one component; several get twice as many

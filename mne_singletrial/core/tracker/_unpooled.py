@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
-from mne_singletrial.core.tracker._average import SMOOTHING
 from mne_singletrial.core.tracker._gain import LocalGain
 from mne_singletrial.core.tracker._mean import modelled_mean, window_weights
 from mne_singletrial.core.tracker._model import Population, Response, Sample, Setting
 from mne_singletrial.core.tracker._peak import N_DRAWS, draw_peaks
+from mne_singletrial.core.tracker._presence import SMOOTHING
 from mne_singletrial.core.tracker._search import N_STEPS
 from mne_singletrial.core.tracker._state import ComponentState, ConditionState
 

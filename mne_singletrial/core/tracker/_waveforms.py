@@ -10,7 +10,7 @@ from mne_singletrial.core.noise._surrogate import make_steady
 from mne_singletrial.core.signal._averages import mean_of_rows
 from mne_singletrial.core.tracker._gain import LocalGain
 from mne_singletrial.core.tracker._peak import N_DRAWS, draw_states
-from mne_singletrial.core.tracker._space import Space
+from mne_singletrial.core.tracker._reduction import Space
 from mne_singletrial.core.tracker._state import ConditionState
 from mne_singletrial.core.tracker._track import Tracking
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import listing, warn
-from mne_singletrial.core.tracker._average import Peak
 from mne_singletrial.core.tracker._check import agrees, towering_share
 from mne_singletrial.core.tracker._model import MIN_TRIALS, Source
+from mne_singletrial.core.tracker._presence import Peak
 from mne_singletrial.core.tracker._track import Estimates, Model, Tracking
 
 _MOSTLY_PRIOR = 0.5

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 from scipy.stats import gamma, multivariate_normal
 
-from mne_singletrial.core.tracker._average import find_peaks
+from mne_singletrial.core.noise._spectrum import fit_noise, scatter
 from mne_singletrial.core.tracker._gain import LocalGain
 from mne_singletrial.core.tracker._learn import learn
 from mne_singletrial.core.tracker._locked import (
@@ -20,8 +20,8 @@ from mne_singletrial.core.tracker._locked import (
     whitener,
 )
 from mne_singletrial.core.tracker._model import Sample
-from mne_singletrial.core.tracker._noise import fit_noise, scatter
 from mne_singletrial.core.tracker._peak import draw_states, locate
+from mne_singletrial.core.tracker._presence import find_peaks
 from mne_singletrial.core.tracker._priors import Priors
 from mne_singletrial.core.tracker._search import Search
 from mne_singletrial.core.tracker._updates import update_bump, update_pattern

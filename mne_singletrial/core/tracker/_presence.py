@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from mne_singletrial.core.tracker._noise import symmetric_root
+from mne_singletrial.core.noise._spectrum import symmetric_root
 from mne_singletrial.core.tracker._priors import Priors
+from mne_singletrial.core.tracker._reduction import Space
 from mne_singletrial.core.tracker._search import Search
-from mne_singletrial.core.tracker._space import Space
 
 # Of the kernel through which an average is read, in window lengths. It halves 2 cycles a window.
 SMOOTHING = 1 / 12
