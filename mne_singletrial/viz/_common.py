@@ -41,12 +41,6 @@ def color(index: int) -> str:
     return COLORS[index % len(COLORS)]
 
 
-def unit(ch_type: str) -> tuple[float, str]:
-    """Give the factor from SI units to those that MNE shows for a channel type, and their name."""
-    defaults = mne.defaults.DEFAULTS
-    return defaults["scalings"].get(ch_type, 1.0), defaults["units"].get(ch_type, "AU")
-
-
 def pick_names(info: mne.Info, picks: Any) -> list[str]:
     """Resolve ``picks`` as MNE does. Names keep their order, and may be spelled loosely."""
     names, items = info["ch_names"], [picks] if isinstance(picks, slice) else as_list(picks)

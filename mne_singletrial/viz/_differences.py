@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from mne_singletrial.contract._units import is_signal, scale_and_unit
 from mne_singletrial.viz import _common, _tables
 from mne_singletrial.viz._common import text
 
@@ -88,8 +89,7 @@ def plot_channel_differences(
         if reference["condition"].nunique() > 1:
             reference = _tables.with_names(reference, "condition", first["condition"].unique())
     units = [
-        _tables.scale_and_unit(_tables.with_names(first, "channel", pair), measure, info)
-        for pair in pairs
+        scale_and_unit(_tables.with_names(first, "channel", pair), measure, info) for pair in pairs
     ]
     found = [[_differences(table, pair, measure) for table in tables.values()] for pair in pairs]
     levels = [None if reference is None else _differences(reference, p, measure) for p in pairs]
@@ -111,7 +111,7 @@ def plot_channel_differences(
             if level is not None:
                 style = {"color": _common.color(1), "linestyle": "-.", "linewidth": 1.2}
                 entries["Reference"] = ax.axhline(scale * level.mean(), **style)
-        _common.share_y(row, negative_up and _tables.is_signal(measure))
+        _common.share_y(row, negative_up and is_signal(measure))
         tallest = max(side.get_xlim()[1] for side in row[1::2])
         for side in row[1::2]:
             side.set_xlim(0, tallest)

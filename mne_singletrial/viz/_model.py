@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mne_singletrial.contract._units import channel_unit, site_channels
 from mne_singletrial.tracking.component_tracker._tracker import ComponentTracker
-from mne_singletrial.viz._common import GREY, color, finish, grid, text, tidy, unit
+from mne_singletrial.viz._common import GREY, color, finish, grid, text, tidy
 
 _MOST_LABELS = 12
 
@@ -58,10 +59,8 @@ def plot_component_model(
     types = np.array(tracker.info_.get_channel_types())
     for j, (component, row) in enumerate(zip(tracker.components_, panels, strict=True)):
         channel = tracker.channels_[j]
-        # An average of channels is named by joining their names.
-        first = channel if channel in tracker.ch_names_ else channel.split("+")[0]
-        kind = types[tracker.ch_names_.index(first)]
-        scale, name = unit(kind)
+        kind = types[tracker.ch_names_.index(site_channels(channel, tracker.info_)[0])]
+        scale, name = channel_unit(kind)
         own = table[table["component"] == component.name]
 
         row[0].axhline(0, color=GREY, linewidth=0.6)

@@ -12,8 +12,9 @@ from matplotlib.figure import SubFigure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from mne_singletrial.viz._common import as_list, is_type, pick_names, text, tidy, unit
-from mne_singletrial.viz._tables import members, tracked_channels
+from mne_singletrial.contract._units import channel_unit, site_channels
+from mne_singletrial.viz._common import as_list, is_type, pick_names, text, tidy
+from mne_singletrial.viz._tables import tracked_channels
 
 # As in MNE's images, whose "gfp" is the root mean square for every channel type.
 _COMBINE: dict[str, Callable[[np.ndarray], np.ndarray]] = {
@@ -59,7 +60,7 @@ def make_panels(
     if group_by is not None:
         groups = {str(name): pick_names(info, group) for name, group in group_by.items()}
     elif picks is None and table is not None:
-        groups = {name: members(name, info) for name in tracked_channels(table, None, None)}
+        groups = {name: site_channels(name, info) for name in tracked_channels(table, None, None)}
         default = "mean"
     elif _are_types(picks, info):
         names = pick_names(info, picks)
@@ -131,7 +132,7 @@ def draw_panel(
     if options.get("evoked", True):
         ax.tick_params(labelbottom=False)
         _tidy_average(axes[1], negative_up, zero, fit)
-    return image, (options.get("units") or {}).get(ch_type, unit(ch_type)[1])
+    return image, (options.get("units") or {}).get(ch_type, channel_unit(ch_type)[1])
 
 
 def share_colors(images: Sequence[AxesImage], options: Mapping[str, Any]) -> None:

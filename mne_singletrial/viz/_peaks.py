@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from mne_singletrial.contract._table import has_flag
+from mne_singletrial.contract._units import is_signal, is_time, scale_and_unit
 from mne_singletrial.viz import _common, _tables
 from mne_singletrial.viz._common import GREY, text
 
@@ -91,7 +92,7 @@ def plot_peaks(
     table = table[table["channel"].isin(channels)]
     if condition is None:  # so that colours do not hang on which stimulus came first
         table = table.sort_values("condition", kind="stable", key=lambda names: names.astype(str))
-    units = [_tables.scale_and_unit(table, measure, info) for measure in measures]
+    units = [scale_and_unit(table, measure, info) for measure in measures]
     keys = ["table", "component", "condition"]
     varying = [key for key in keys if table[key].nunique(dropna=False) > 1]
     series = table.groupby(varying or ["component"], sort=False, observed=True, dropna=False)
@@ -120,7 +121,7 @@ def plot_peaks(
         for ax in row:
             if ax not in empty:
                 _widen(ax, measure)
-        _common.share_y(row, negative_up and _tables.is_signal(measure))
+        _common.share_y(row, negative_up and is_signal(measure))
         for ax in row:
             _common.tidy(ax)
             ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
@@ -179,10 +180,10 @@ def _draw_series(
 def _widen(ax: Axes, measure: str) -> None:
     """Keep the axis from magnifying a negligible change into a striking curve."""
     low, high = ax.dataLim.intervaly
-    if _tables.is_signal(measure):
+    if is_signal(measure):
         ax.axhline(0, color="0.8", linewidth=0.6, zorder=0)
         low, high = min(low, 0), max(high, 0)
-    elif _tables.is_time(measure):
+    elif is_time(measure):
         middle = (low + high) / 2
         half = max(high - middle, 0.05 * abs(middle))
         low, high = middle - half, middle + half

@@ -12,9 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import Normal, Stroke
 
 from mne_singletrial.contract._table import has_flag
-from mne_singletrial.viz._common import artifacts, marker_size, text, unit
+from mne_singletrial.contract._units import channel_unit, is_signal, is_time
+from mne_singletrial.viz._common import artifacts, marker_size, text
 from mne_singletrial.viz._panel import Panel
-from mne_singletrial.viz._tables import is_signal, is_time, rows_for, values
+from mne_singletrial.viz._tables import rows_for, values
 
 # These stand out from red and from blue.
 _COLORS = ("black", "#F0E442", "#009E73", "#CC79A7")
@@ -95,7 +96,9 @@ def arrange_rows(
         indices = key.reset_index(drop=True).sort_values(kind="stable").index.to_numpy()
     else:
         if callable(order):
-            scale = (options.get("scalings") or {}).get(panel.ch_type, unit(panel.ch_type)[0])
+            scale = (options.get("scalings") or {}).get(
+                panel.ch_type, channel_unit(panel.ch_type)[0]
+            )
             order = order(epochs.times, scale * panel.signal(epochs))
         indices, label = np.asarray(order), "Trials, sorted"
         if indices.dtype.kind not in "iu" or sorted(indices.tolist()) != list(range(len(epochs))):

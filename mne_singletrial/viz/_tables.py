@@ -1,4 +1,4 @@
-"""Reading a trial table for a figure: its rows, its flags and its measures' units."""
+"""Reading a trial table for a figure: its rows, its values and their labels."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,8 @@ import pandas as pd
 
 from mne_singletrial.contract._channels import channel_key
 from mne_singletrial.contract._table import check_table, has_flag, other_condition
-from mne_singletrial.viz._common import as_list, pick_names, text, unit
+from mne_singletrial.contract._units import is_time
+from mne_singletrial.viz._common import as_list, pick_names, text
 
 _KEYS = ["epoch", "component", "channel"]
 MOST_CHANNELS = 6
@@ -77,12 +78,6 @@ def tracked_channels(table: pd.DataFrame, picks: Any, info: mne.Info | None) -> 
     return names
 
 
-def members(channel: str, info: mne.Info) -> list[str]:
-    """Give the channels behind a name in a table, which may stand for the mean of several."""
-    names = [channel] if channel in info["ch_names"] else channel.split("+")
-    return pick_names(info, names)
-
-
 def rows_for(table: pd.DataFrame, epochs: mne.BaseEpochs, channel: str) -> dict[str, pd.DataFrame]:
     """Give each component's rows for a channel, one for each of the epochs and in their order.
 
@@ -121,17 +116,6 @@ def _check_conditions(table: pd.DataFrame, epochs: mne.BaseEpochs) -> None:
         )
 
 
-def is_time(measure: str) -> bool:
-    """Tell whether a column holds times."""
-    words = "latency", "width", "onset", "offset"
-    return measure == "rt" or any(word in measure for word in words)
-
-
-def is_signal(measure: str) -> bool:
-    """Tell whether a column scales with the data, and so has a polarity."""
-    return not is_time(measure) and ("amplitude" in measure or "area" in measure)
-
-
 def needs_peak(measure: str) -> bool:
     """Tell whether a column is in doubt where the peak is: all are but the window's mean."""
     return not measure.startswith("mean_amplitude")
@@ -141,31 +125,6 @@ def values(rows: pd.DataFrame, measure: str) -> np.ndarray:
     """Give a column as floats. What is absent has no time, and an artifact has no value at all."""
     void = has_flag(rows, "artifact") | (has_flag(rows, "absent") & is_time(measure))
     return np.where(void, np.nan, rows[measure].to_numpy(float, na_value=np.nan))
-
-
-def scale_and_unit(rows: pd.DataFrame, measure: str, info: mne.Info | None) -> tuple[float, str]:
-    """Give the factor from a column's SI units to those shown, and their name."""
-    if is_time(measure):
-        return 1e3, "ms"
-    if not is_signal(measure):
-        return 1.0, ""
-    if info is not None:
-        names = [name for held in rows["channel"].unique() for name in members(held, info)]
-        types = sorted(set(info.get_channel_types(list(dict.fromkeys(names)))))
-        if len(types) > 1:
-            raise ValueError(f"The channel types {types} have different units. Pick one of them.")
-        scale, name = unit(types[0])
-    elif _sizes(rows).between(1e-17, 1e-9).any():
-        raise ValueError("Some channels are too small for EEG. Pass info=epochs.info for the unit.")
-    else:
-        scale, name = unit("eeg")
-    return (scale * 1e3, f"{name}·ms") if "area" in measure else (scale, name)
-
-
-def _sizes(rows: pd.DataFrame) -> pd.Series:
-    """Give each channel's largest amplitude: MEG's lie far below EEG's, and a flat one's lower."""
-    columns = [name for name in rows if "amplitude" in name]
-    return rows[columns].abs().max(axis=1).groupby(rows["channel"].to_numpy()).max()
 
 
 def label(name: str, unit_name: str) -> str:

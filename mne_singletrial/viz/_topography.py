@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mne_singletrial.contract._units import is_signal, scale_and_unit
 from mne_singletrial.viz import _common, _tables
 from mne_singletrial.viz._common import GREY, text
 
@@ -79,7 +80,7 @@ def plot_topography(
     table = _tables.select(peaks, [measure], component=component, condition=condition)
     names = _placed(info, picks, set(table["channel"]))
     table = table[table["channel"].isin(names)]
-    scale, unit = _tables.scale_and_unit(table, measure, info)
+    scale, unit = scale_and_unit(table, measure, info)
     table = table.assign(shown=scale * _tables.values(table, measure))
     groups = table.groupby(["component", "condition"], sort=False, observed=True, dropna=False)
     fewest = groups["epoch"].nunique().min()
@@ -94,7 +95,7 @@ def plot_topography(
             )
             heading = f"{name}, {kind}" if table["condition"].nunique() > 1 else str(name)
             maps.append((text(heading), block, means.reindex(names).dropna()))
-    style = _colors(pd.concat([means for *_, means in maps]), _tables.is_signal(measure), options)
+    style = _colors(pd.concat([means for *_, means in maps]), is_signal(measure), options)
     n_rows, n_columns = (1, len(maps)) if n_blocks == 1 else (len(groups), n_blocks)
     size = (1.3 + 2.1 * n_columns, 0.3 + 2.2 * n_rows)
     figure, cells = _common.grid(axes, n_rows, n_columns, size)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mne_singletrial.contract._table import has_flag
+from mne_singletrial.contract._units import channel_unit
 from mne_singletrial.viz import _common, _tables
 from mne_singletrial.viz._common import GREY, text
 from mne_singletrial.viz._panel import Panel, make_panels
@@ -144,7 +145,7 @@ def _draw_waves(
     row: np.ndarray, panel: Panel, several: list[mne.BaseEpochs], names: list[str]
 ) -> dict[str, Any]:
     """Draw a channel. ``several`` is the measured trials, the estimates and any band's limits."""
-    scale = _common.unit(panel.ch_type)[0]
+    scale = channel_unit(panel.ch_type)[0]
     waves = [scale * panel.signal(epochs) for epochs in several]
     styles = {"Measured": {"color": GREY, "linewidth": 0.8}}
     colors = [{"color": _common.color(i), "linewidth": 1.6} for i in range(len(names))]
@@ -183,7 +184,7 @@ def _label(cells: np.ndarray, panels: list[Panel], wrapped: bool) -> None:
     for index, ax in enumerate(cells.flat):
         panel = panels[index // cells.shape[1]]
         left, bottom = index % n_columns == 0, index + n_columns >= cells.size
-        ax.set_ylabel(text(f"{panel.name} ({_common.unit(panel.ch_type)[1]})") if left else "")
+        ax.set_ylabel(text(f"{panel.name} ({channel_unit(panel.ch_type)[1]})") if left else "")
         ax.set_xlabel("Time (s)" if bottom else "")
         ax.tick_params(labelleft=left, labelbottom=bottom)
         _common.tidy(ax)

@@ -8,7 +8,7 @@ import mne
 import pandas as pd
 
 from mne_singletrial.contract._trials import ARTIFACT
-from mne_singletrial.viz._tables import is_signal, is_time, scale_and_unit
+from mne_singletrial.contract._units import is_signal, is_time, scale_and_unit
 
 # A spreadsheet runs a cell that begins with one of these. Set to split at semicolons or tabs, it
 # would begin a cell after those too.

@@ -17,9 +17,9 @@ from mne_singletrial.app.analysis._method import Analysis
 from mne_singletrial.app.io._table import amplitude_unit
 from mne_singletrial.contract._component import Component
 from mne_singletrial.contract._table import has_flag
+from mne_singletrial.contract._units import site_channels
 from mne_singletrial.viz._common import GREY, color, share_y, text, tidy
 from mne_singletrial.viz._image import plot_comparison, plot_erp_image
-from mne_singletrial.viz._tables import members
 
 MEASURES = ["latency", "amplitude", "mean_amplitude"]
 
@@ -96,11 +96,11 @@ class View:
     def pick(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         """Cut epochs down to its trials and channels."""
         chosen = np.flatnonzero(np.isin(epochs.selection, self.rows["epoch"]))
-        return epochs[chosen].pick(members(self.channel, epochs.info))
+        return epochs[chosen].pick(site_channels(self.channel, epochs.info))
 
     def waves(self, epochs: mne.BaseEpochs) -> NDArray[np.float64]:
         """Give its trials in the units shown, shape (n_trials, n_times)."""
-        data = epochs.get_data(members(self.channel, epochs.info)).mean(axis=1)
+        data = epochs.get_data(site_channels(self.channel, epochs.info)).mean(axis=1)
         return self.unit[0] * data[np.isin(epochs.selection, self.rows["epoch"])]
 
 
