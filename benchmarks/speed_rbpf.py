@@ -16,7 +16,7 @@ from _measure import peak_bytes, quiet, rms, seconds, show
 
 import mne_singletrial as st
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core.rbpf._bumps import gaussian
+from mne_singletrial.core.rbpf._bumps import unit_bumps
 from mne_singletrial.core.rbpf._filter import Constraints, Observation, PairFilter, Process
 
 N_PARTICLES, N_TRIALS, COOPERATION = 10_000, 20, 0.4
@@ -30,7 +30,7 @@ def direct_overlaps(times, trial, shapes):
     for part in blocks(n_particles, 8 * len(times), 2**18):
         for channel in range(2):
             a, b = (
-                gaussian(times, latency[part] + DELAYS[bump, channel], width[part])
+                unit_bumps(times, latency[part] + DELAYS[bump, channel], width[part])
                 for bump, (latency, width) in enumerate(shapes)
             )
             i, j = channel, channel + 2

@@ -11,7 +11,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import KFold
 
 import mne_singletrial as st
-from mne_singletrial.core.noise._sources import redundancy
+from mne_singletrial.core.noise._sources import variance_inflation
 from mne_singletrial.core.noise._stop_band import count_usable_cosines
 
 SFREQ = 128
@@ -150,7 +150,7 @@ def test_unfiltered_eeg_and_a_large_varying_wave_have_no_stop_band(plant):
 def test_copies_of_one_weak_number_are_counted_and_independent_numbers_are_not():
     coordinates = np.random.default_rng(0).standard_normal((200, 3, 50))
     coordinates[..., 20:] = 0.01 * coordinates[..., 20:21]
-    copies = redundancy(coordinates)
+    copies = variance_inflation(coordinates)
     assert_array_equal(copies[:20], 1)
     assert_allclose(copies[20:], 30, rtol=0.15)
 

@@ -41,6 +41,7 @@ class EpochsEstimator(BaseEstimator, ABC):
     _skips_small_groups: ClassVar[bool] = False
     # A method that overwrites all of ``out`` without reading it may skip the copy into it.
     _writes_all: ClassVar[bool] = False
+    _not_fitted = "This {} is not fitted yet. Call fit(epochs) first."
 
     @abstractmethod
     def _fit(self, trials: Trials) -> Any:
@@ -116,9 +117,7 @@ class EpochsEstimator(BaseEstimator, ABC):
 
     def _check_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
-            raise NotFittedError(
-                f"This {type(self).__name__} is not fitted yet. Call fit(epochs) first."
-            )
+            raise NotFittedError(self._not_fitted.format(type(self).__name__))
 
     def _write(self, trials: Trials, known: Any = None) -> mne.BaseEpochs:
         given = {} if known is None else {"known": known}

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special, stats
 
+from mne_singletrial.core.kalman._walks import Walks
+
 
 class Slope(NamedTuple):
     """A regression coefficient, and the evidence against its being zero."""
@@ -46,19 +48,19 @@ def regress(
     white, log_determinant = _innovations(columns, variances / np.median(variances), steps)
 
     fits = np.array([_least_squares(one[:, 0], one[:, 1:]) for one in white])
-    slope, error, freedom, correlation, evidence = fits.T
+    slope, error, dof, correlation, evidence = fits.T
     weights = special.softmax(evidence - log_determinant / 2)
 
     def quantile(share: float) -> float:
-        each = slope + error * stats.t.ppf(share, freedom)
+        each = slope + error * stats.t.ppf(share, dof)
         margin = 1e-3 * error.min()
         return optimize.brentq(
-            lambda x: weights @ special.stdtr(freedom, (x - slope) / error) - share,
+            lambda x: weights @ special.stdtr(dof, (x - slope) / error) - share,
             each.min() - margin,
             each.max() + margin,
         ) * (units[0] / units[1])
 
-    tail = min(weights @ special.stdtr(freedom, sign * slope / error) for sign in (-1, 1))
+    tail = min(weights @ special.stdtr(dof, sign * slope / error) for sign in (-1, 1))
     low, middle, high = (quantile(share) for share in ((1 - level) / 2, 0.5, (1 + level) / 2))
     return Slope(middle, low, high, 2 * tail, weights @ correlation)
 
@@ -67,16 +69,10 @@ def _innovations(
     columns: np.ndarray, variances: np.ndarray, steps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Whiten ``columns`` (trial, column) by a diffuse Kalman filter for each speed of ``steps``."""
-    white = np.empty((steps.shape[1], len(columns) - 1, columns.shape[1]))
-    level, uncertainty = columns[0], np.full(steps.shape[1], variances[0])
-    log_determinant = np.zeros(steps.shape[1])
-    for trial, step in enumerate(steps, 1):
-        spread = uncertainty + step + variances[trial]
-        gain, innovation = (uncertainty + step) / spread, columns[trial] - level
-        white[:, trial - 1] = innovation / np.sqrt(spread)[:, None]
-        level, uncertainty = level + gain[:, None] * innovation, gain * variances[trial]
-        log_determinant += np.log(spread)
-    return white, log_determinant
+    walks = Walks(np.ones(1), np.pad(steps, ((1, 0), (0, 0)))[..., None], 1 / variances)
+    pairs = [(error / np.sqrt(total), np.log(total)) for error, total in walks.innovations(columns)]
+    white, logs = zip(*pairs, strict=True)
+    return np.stack(white, axis=1), np.sum(logs, axis=0)[:, 0]
 
 
 def _least_squares(values: np.ndarray, design: np.ndarray) -> tuple[float, ...]:
@@ -84,16 +80,17 @@ def _least_squares(values: np.ndarray, design: np.ndarray) -> tuple[float, ...]:
     frame, triangle = np.linalg.qr(design[:, ::-1])
     influence = frame[:, -1] / triangle[-1, -1]
     slope, residual = influence @ values, values - frame @ (frame.T @ values)
-    spare = len(values) - design.shape[1]
+    residual_dof = len(values) - design.shape[1]
     squares = max(residual @ residual, 1e-24 * len(values))
     # The larger of the classical error and the HC2 sandwich, for noise that differs by trial.
-    kept = np.maximum(1 - np.square(frame).sum(axis=1), 1e-8)
+    leverage = np.minimum(np.square(frame).sum(axis=1), 1 - 1e-8)
     variance = max(
-        squares / spare * (influence @ influence), np.sum((influence * residual) ** 2 / kept)
+        squares / residual_dof * (influence @ influence),
+        np.sum((influence * residual) ** 2 / (1 - leverage)),
     )
-    # A slope that rests on few trials, as with a rare condition, has few degrees of freedom.
-    freedom = min(spare, max(2, np.sum(influence**2) ** 2 / np.sum(influence**4)))
+    # Satterthwaite's rule: a slope that rests on few trials has few degrees of freedom.
+    dof = min(residual_dof, max(2, np.sum(influence**2) ** 2 / np.sum(influence**4)))
     explained = frame[:, -1] @ values * np.sign(triangle[-1, -1])
     correlation = explained / np.sqrt(explained**2 + squares)
-    evidence = -spare / 2 * np.log(squares) - np.log(np.abs(np.diag(triangle))).sum()
-    return slope, np.sqrt(variance), freedom, correlation, evidence
+    evidence = -residual_dof / 2 * np.log(squares) - np.log(np.abs(np.diag(triangle))).sum()
+    return slope, np.sqrt(variance), dof, correlation, evidence

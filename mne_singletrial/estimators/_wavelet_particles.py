@@ -12,6 +12,7 @@ from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
 from mne_singletrial.core.kalman._walks import INITS
+from mne_singletrial.core.noise._scales import best_dof
 from mne_singletrial.core.particles import _filter, _learn
 from mne_singletrial.core.signal._wavelets import DEFAULT_WAVELET, WaveletTransform
 
@@ -186,7 +187,7 @@ class WaveletParticleFilter(EpochsEstimator):
             np.diff(series[:, channel % stride :: stride], axis=0)
             for channel, series in enumerate(self._coefficients(trials, rows))
         ]
-        return _learn.best_dof(np.hstack(sample))
+        return best_dof(np.hstack(sample))
 
     def _drift(self, label: Hashable, channel: int) -> np.ndarray:
         """Give the drift of each of a channel's coefficients."""

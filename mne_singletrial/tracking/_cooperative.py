@@ -14,9 +14,9 @@ from mne_singletrial.contract._output import write_epochs
 from mne_singletrial.contract._table import Measures
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
-from mne_singletrial.core.rbpf._bumps import Span, gaussian
+from mne_singletrial.core.rbpf._bumps import Span, unit_bumps
 from mne_singletrial.core.rbpf._learn import PairFit, learn_pair
-from mne_singletrial.core.rbpf._track import BYTES_A_PARTICLE, Steps, Track, track_pair
+from mne_singletrial.core.rbpf._track import BYTES_A_PARTICLE, PairTrack, WalkSteps, track_pair
 from mne_singletrial.tracking._base import EpochsTracker
 from mne_singletrial.tracking._pairs import cooperation_matrix, resolve_pairs, warn_if_unlike
 
@@ -189,7 +189,7 @@ class CooperativeRBPF(EpochsTracker):
             f"{self._n_particles:,} particles",
             "Lower n_particles: 10,000 is plenty.",
         )
-        self._steps = Steps(
+        self._steps = WalkSteps(
             _auto_or("latency_step", self.latency_step, 0, 0.5, "seconds"),
             _auto_or("width_step", self.width_step, 0, 0.1, "seconds"),
             _auto_or("amplitude_step", self.amplitude_step, 0, np.inf, "volts"),
@@ -220,7 +220,7 @@ class CooperativeRBPF(EpochsTracker):
                         "absent, and its waveform is zero."
                     )
 
-    def _measure(self, found: Track, trials: Trials) -> list[Measures]:
+    def _measure(self, found: PairTrack, trials: Trials) -> list[Measures]:
         measures = []
         for kind, component in enumerate(_COMPONENTS):
             for channel, name in enumerate(self._names):
@@ -234,7 +234,7 @@ class CooperativeRBPF(EpochsTracker):
         return measures
 
     def _draw(
-        self, found: Track, trials: Trials, out: np.ndarray, component: str | None = None
+        self, found: PairTrack, trials: Trials, out: np.ndarray, component: str | None = None
     ) -> None:
         kinds = [kind for kind, name in enumerate(_COMPONENTS) if component in (name, None)]
         for channel, name in enumerate(self._names):
@@ -242,7 +242,7 @@ class CooperativeRBPF(EpochsTracker):
             estimate[:] = 0
             for kind in kinds:
                 at = 0, slice(None), kind, channel
-                bump = gaussian(trials.times, found.latency[at], found.width[at])
+                bump = unit_bumps(trials.times, found.latency[at], found.width[at])
                 estimate += found.amplitude[at][:, None] * bump
 
     def _checked_span(self, trials: Trials) -> Span:
@@ -269,9 +269,9 @@ class CooperativeRBPF(EpochsTracker):
         own = [self._span.reduce(trials.data[:, trials.ch_names.index(n)]) for n in self._names]
         return weights[:, None] @ np.stack(own, axis=1)
 
-    def _infer(self, trials: Trials) -> Track:
+    def _infer(self, trials: Trials) -> PairTrack:
         weights, index = self._distinct_pairs()
-        found = Track.zeros(len(trials.data), len(self._names))
+        found = PairTrack.zeros(len(trials.data), len(self._names))
         for pair, coefficients in enumerate(self._coefficients(trials, weights)):
             for label, rows in trials.groups.items():
                 part = track_pair(

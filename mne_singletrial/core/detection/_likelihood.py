@@ -7,17 +7,17 @@ stationary noise. Arrays are (n_trials, n_channels, n_times) unless noted.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import linalg
 from scipy.special import log_softmax, softmax
 
 from mne_singletrial.core._memory import require_memory
 from mne_singletrial.core.detection._scores import typical_size
+from mne_singletrial.core.noise._stationary import block_toeplitz_covariance
 from mne_singletrial.core.noise._stop_band import count_usable_cosines
-from mne_singletrial.core.signal._bases import cosine_basis
+from mne_singletrial.core.signal._bases import cosine_basis, gaussian
 
 _MAX_FEATURES = 2048  # spatial components times samples; the cost grows with its cube
 _CLIP = 1.75  # largest root mean square over components of a whitened sample
-_SEPARABLE = 0.3  # share of the noise covariance replaced by its space-by-time product
 _JITTER = 0.018  # SD of the response's latency, s
 _SHIFTS = np.linspace(-2, 2, 9)  # in SDs
 _LOG_PRIOR = log_softmax(-0.5 * _SHIFTS**2)
@@ -59,6 +59,7 @@ class LikelihoodRatio:
         # Each trial has its own noise variance, so a noisy one says less. The floor keeps a very
         # quiet one from saying too much.
         variance = np.maximum(np.mean(residual**2, axis=1, keepdims=True) / self.noise_power, 0.25)
+        # For a template s in white noise, the log likelihood ratio is (s'r - s's / 2) / variance.
         by_shift = (residual @ self.templates - energy / 2) / variance
         log_ratio = np.logaddexp.reduce(by_shift + _LOG_PRIOR, axis=1)
         return log_ratio / np.sqrt(max(energy.mean(), 1e-12))
@@ -82,8 +83,8 @@ def fit_likelihood_ratio(
     coarse_times = times[0] - 0.5 / sfreq + step * (np.arange(n_samples) + 0.5)
     resample = cosine_basis(n_times, n_samples) @ cosine_basis(n_samples, n_samples).T
     coarse = data @ resample
-    difference = _differencer(coarse)
-    coarse = coarse @ difference.T
+    prewhitener = _prewhitener(coarse)
+    coarse = coarse @ prewhitener.T
     spatial = _spatial_whitener(coarse, max(_MAX_FEATURES // n_samples, 1))
     trials = _clip(spatial @ coarse)
 
@@ -97,7 +98,8 @@ def fit_likelihood_ratio(
     noise[np.diag_indices_from(noise)] += 0.02 * noise.diagonal().mean() + 1e-4
 
     measured = means[1] - means[0]
-    prior = _response_prior(measured, noise, mean_variance, coarse_times, difference)
+    prior = _response_prior(measured, noise, mean_variance, coarse_times, prewhitener)
+    # The posterior mean, where the classes' difference has the noise `mean_variance * noise`.
     response = prior @ linalg.solve(prior + mean_variance * noise, measured.ravel(), assume_a="pos")
     cosines = response.reshape(measured.shape) @ cosine_basis(n_samples, n_samples)
     shifted = np.stack(
@@ -109,7 +111,7 @@ def fit_likelihood_ratio(
     whitener = linalg.solve_triangular(linalg.cholesky(noise), np.eye(len(noise)))
     residual = (trials - means[0]).reshape(len(trials), -1) @ whitener
     return LikelihoodRatio(
-        Whitening(spatial, resample @ difference.T),
+        Whitening(spatial, resample @ prewhitener.T),
         means[0].ravel(),
         whitener,
         (shifted @ whitener).T,
@@ -117,25 +119,12 @@ def fit_likelihood_ratio(
     )
 
 
-def block_toeplitz_covariance(residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Covariance of stationary noise over (channel, sample) pairs, tapered along the lag."""
-    _, n_channels, n_times = residuals.shape
-    spectra = fft.rfft(residuals * np.sqrt(weights)[:, None, None], 2 * n_times).T.copy()
-    lagged = fft.irfft(spectra @ spectra.conj().mT, axis=0) / (weights.sum() * n_times)
-    total = np.trace(lagged, axis1=1, axis2=2)  # lagged is (lag, channel, channel)
-    if total[0] > 0:
-        lagged += _SEPARABLE * (np.multiply.outer(total / total[0], lagged[0]) - lagged)
-    lags = np.subtract.outer(np.arange(n_times), np.arange(n_times))
-    blocks = lagged[lags] * (1 - np.abs(lags) / n_times)[..., None, None]
-    return blocks.transpose(2, 0, 3, 1).reshape(n_channels * n_times, -1)
-
-
 def _response_prior(
     measured: np.ndarray,
     noise: np.ndarray,
     mean_variance: float,
     times: np.ndarray,
-    difference: np.ndarray,
+    prewhitener: np.ndarray,
 ) -> np.ndarray:
     """Prior covariance of the response: a product of a spatial and a temporal covariance.
 
@@ -146,23 +135,25 @@ def _response_prior(
     n_components, n_samples = measured.shape
     blocks = noise.reshape(n_components, n_samples, n_components, n_samples)
     root = linalg.cholesky(np.einsum("cicj->ij", blocks) / n_components, lower=True)
-    to_white = linalg.solve_triangular(root, difference, lower=True)
+    to_white = linalg.solve_triangular(root, prewhitener, lower=True)
     white = linalg.solve_triangular(root, measured.T, lower=True).T
 
     def candidates(envelopes: list[np.ndarray]) -> list[np.ndarray]:
         return [
-            (to_white * envelope) @ _bump(times[:, None] - times, width) @ (to_white * envelope).T
+            (to_white * envelope)
+            @ gaussian(times[:, None] - times, width)
+            @ (to_white * envelope).T
             for envelope in envelopes
             for width in _SMOOTHNESS
         ]
 
     even = np.eye(n_components) / n_components
-    envelopes = [_bump(times - peak, 0.2) + 0.01 for peak in _PEAKS]
+    envelopes = [gaussian(times - peak, 0.2) + 0.01 for peak in _PEAKS]
     estimate, _ = _average_by_evidence(white, even, candidates(envelopes), mean_variance)
 
     patterns = estimate @ estimate.T
     spatial = (patterns / max(np.trace(patterns), 1e-300) + 0.3 * even) / 1.3
-    blur = _bump(times[:, None] - times, 0.04)
+    blur = gaussian(times[:, None] - times, 0.04)
     power = blur @ np.sum(linalg.solve(to_white, estimate.T) ** 2, axis=1) / blur.sum(axis=1)
     envelope = np.sqrt(power / max(power.mean(), 1e-300) + 0.1)
     _, temporal = _average_by_evidence(white, spatial, candidates([envelope]), mean_variance)
@@ -185,7 +176,7 @@ def _average_by_evidence(
     return estimate, np.tensordot(_ENERGIES @ posterior, temporal, 1)
 
 
-def _differencer(trials: np.ndarray) -> np.ndarray:
+def _prewhitener(trials: np.ndarray) -> np.ndarray:
     """The matrix that whitens first-order autoregressive noise like that of ``trials``.
 
     With the slow noise gone, clipping answers to bursts and not to offsets, and little power
@@ -194,14 +185,14 @@ def _differencer(trials: np.ndarray) -> np.ndarray:
     power = np.sum(trials**2, axis=2)
     lagged = np.sum(trials[..., 1:] * trials[..., :-1], axis=2)
     live = power > 0
-    memory = np.clip(np.median(lagged[live] / power[live]), 0, 0.95) if live.any() else 0
-    matrix = np.eye(trials.shape[2]) - memory * np.eye(trials.shape[2], k=-1)
-    matrix[0, 0] = np.sqrt(1 - memory**2)
+    autocorrelation = np.clip(np.median(lagged[live] / power[live]), 0, 0.95) if live.any() else 0
+    matrix = np.eye(trials.shape[2]) - autocorrelation * np.eye(trials.shape[2], k=-1)
+    matrix[0, 0] = np.sqrt(1 - autocorrelation**2)
     return matrix
 
 
 def _spatial_whitener(trials: np.ndarray, max_components: int) -> np.ndarray:
-    """Whiten the channels' covariance, estimated with large samples weighted down."""
+    """Whiten the channels' covariance, estimated with Huber's weights on the samples."""
     size = typical_size(np.sqrt(np.mean(trials**2, axis=2)))
     scale = np.divide(1, size, out=np.zeros_like(size), where=size > 0)
     samples = trials.transpose(1, 0, 2).reshape(len(scale), -1) * scale[:, None]
@@ -220,7 +211,3 @@ def _spatial_whitener(trials: np.ndarray, max_components: int) -> np.ndarray:
 def _clip(trials: np.ndarray) -> np.ndarray:
     size = np.sqrt(np.mean(trials**2, axis=1, keepdims=True))
     return trials / np.maximum(size / _CLIP, 1)
-
-
-def _bump(x: np.ndarray, width: float) -> np.ndarray:
-    return np.exp(-0.5 * (x / width) ** 2)

@@ -59,7 +59,12 @@ def _sizes(data: np.ndarray) -> np.ndarray:
 
 
 def ordered_folds(is_target: np.ndarray) -> np.ndarray:
-    """Give each trial a fold: runs of neighbours, with both classes in every fold."""
+    """Give each trial a fold: runs of neighbours, with both classes in every fold.
+
+    scikit-learn's ``StratifiedKFold`` agrees where the folds divide both classes. Otherwise it
+    puts the spare trials in other folds, which would change every fitted calibration, and it
+    leaves a class of under five trials out of some folds.
+    """
     n_folds = min(N_FOLDS, is_target.sum(), (~is_target).sum())
     folds = np.empty(len(is_target), dtype=int)
     for rows in (is_target, ~is_target):
@@ -70,8 +75,8 @@ def ordered_folds(is_target: np.ndarray) -> np.ndarray:
 def calibrate(scores: np.ndarray, is_target: np.ndarray) -> tuple[float, float]:
     """Return the slope and intercept that turn held-out scores into log likelihood ratios.
 
-    A logistic fit to labels softened by Laplace's rule, which stays finite when the classes
-    separate. The slope stays positive: a few unlucky trials must not reverse the ranking.
+    This is Platt scaling: a logistic fit to labels softened by Laplace's rule, which stays finite
+    when the classes separate. A few unlucky trials must not reverse the ranking, so slope > 0.
     """
     n_targets, n_standards = is_target.sum(), (~is_target).sum()
     soft = np.where(is_target, (n_targets + 1) / (n_targets + 2), 1 / (n_standards + 2))

@@ -1,93 +1,98 @@
-"""``drift="auto"``: the same random walk, with its noise, prior and step covariance learned."""
+"""``drift="auto"``: the paper's random walk, with its noise, prior and step covariance learned.
+
+Spatial filters turn the channels into sources. In trial t, a source's k coordinates are
+
+    y[t] = x[t] + e[t],      e[t] ~ N(0, diag(noise_sd²) / w[t])
+    x[t] = x[t - 1] + step,  step / noise_sd ~ N(0, Q)
+
+and the mean of x over trials, weighted by w, has a prior: mean / noise_sd ~ N(0, P). Dividing by
+``noise_sd`` and turning to the eigenvectors of Q leaves the scalar walks of ``_walks``.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core.kalman._models import Frame, WalkModel, rebased
-from mne_singletrial.core.kalman._priors import (
-    Modes,
-    hump_dictionary,
-    local_changes,
-    shaped_drift,
-    shapeless_drift,
-    sparse_prior,
-    spectral_prior,
-)
+from mne_singletrial.core.kalman import _priors
+from mne_singletrial.core.kalman._models import WalkModel
 from mne_singletrial.core.kalman._walks import Walks
-from mne_singletrial.core.noise._sources import Sources, TrialScales, noise_spectra, redundancy
+from mne_singletrial.core.noise import _sources
+from mne_singletrial.core.signal._bases import Frame
+from mne_singletrial.core.signal._measures import subtract_baseline
 
-# The leading sources hold the response, and get full covariances. The rest get diagonal ones.
-_N_SHAPED = 6
+_N_FULL = 6  # the leading sources hold the response, and get a full Q and P; the rest diagonal ones
+_DRIFT_PERIOD = 16  # trials; whatever is slower may be drift, and is left out of the noise
 
 
 @dataclass(frozen=True)
 class LearnedModel(WalkModel):
-    """Walks of whitened sources, each turned to the axes of its own drift."""
+    """The model above. ``drift`` (source, k) holds the eigenvalues of Q."""
 
-    space: Frame
-    sources: Sources
-    scales: TrialScales
-    noise: np.ndarray  # (source, k), standard deviations
-    prior: np.ndarray  # (source, k), variances of the average along its own axes
-    drift_axes: np.ndarray  # (shaped source, k, k)
-    prior_axes: np.ndarray  # (shaped source, k, k), in the coordinates of the drift's axes
+    transform: Frame
+    filters: _sources.SpatialFilters
+    trial_weights: _sources.TrialWeights
+    noise_sd: np.ndarray  # (source, k)
+    prior: np.ndarray  # (source, k), the eigenvalues of P
+    drift_axes: np.ndarray  # (full source, k, k), the eigenvectors of Q
+    prior_axes: np.ndarray  # (full source, k, k), those of P, in the coordinates of those of Q
 
     def to_walks(self, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        series = self.sources.unmix(coordinates)
-        weights = self.scales.weights(series)
-        series /= self.noise
+        series = self.filters.unmix(coordinates)
+        weights = self.trial_weights(series)
+        series /= self.noise_sd
         for source, axes in enumerate(self.drift_axes):
             series[:, source] = series[:, source] @ axes
         return series, weights
 
     def from_walks(self, states: np.ndarray) -> np.ndarray:
-        sources = states * self.noise
+        sources = states * self.noise_sd
         for source, axes in enumerate(self.drift_axes):
-            sources[:, source] = states[:, source] @ axes.T * self.noise[source]
-        return self.sources.patterns @ sources
+            sources[:, source] = states[:, source] @ axes.T * self.noise_sd[source]
+        return self.filters.patterns @ sources
 
-    def shrink(
+    def apply_prior(
         self, states: np.ndarray, average: np.ndarray, weight: np.ndarray, channels: slice
     ) -> None:
+        # The average's noise, of variance 1 / weight, is independent of every difference between
+        # trials. So P changes only the mean of x, from the average by -(I + weight P)⁻¹ average.
         excess = average / (1 + weight * self.prior[channels])
         for i, axes in enumerate(self.prior_axes[channels]):
-            spread = 1 + weight[:, i] * self.prior[channels][i]
-            excess[:, i] = average[:, i] @ axes / spread @ axes.T
+            divisor = 1 + weight[:, i] * self.prior[channels][i]
+            excess[:, i] = average[:, i] @ axes / divisor @ axes.T
         states -= excess
 
     def estimate(
         self, series: np.ndarray, weights: np.ndarray, steps: np.ndarray, init: str, smooth: bool
     ) -> None:
         # A block's temporaries are a few times its size, so a block is a tenth of the waveforms.
-        budget = series[..., 0].nbytes * len(self.space.vectors) // 10
+        budget = series[..., 0].nbytes * len(self.transform.vectors) // 10
         for part in blocks(series.shape[1], series[:, 0].nbytes, max(budget, 2**17)):
             block, weight = series[:, part], weights[:, part]
             if smooth:
                 total = weight.sum(axis=0, keepdims=True)
                 average = np.einsum("ns,nsk->sk", weight[..., 0], block) / total
-            else:
+            else:  # a filter's average is that of the trials so far
                 total, average = weight.cumsum(axis=0), (weight * block).cumsum(axis=0)
                 first = np.count_nonzero(total[:, 0, 0] == 0)
                 total[:first], average[:first] = total[first], average[first]
                 average /= total
             Walks(self.drift[part], steps, weight).estimate(block, init, smooth)
-            self.shrink(block, average, total, part)
+            self.apply_prior(block, average, total, part)
 
     def variances(
         self, series: np.ndarray, walks: Walks, states: np.ndarray, baseline: slice | None
     ) -> np.ndarray:
-        # The prior of the average was learned from these very trials, so it narrows no band.
-        shapes = rebased(self.space.inverse(np.eye(states.shape[2])), baseline)
-        total = states * self.noise**2 @ shapes**2
+        # P was learned from these very trials, so it narrows no band.
+        waves = subtract_baseline(self.transform.vectors.T, baseline)
+        total = states * self.noise_sd**2 @ waves**2
         for source, axes in enumerate(self.drift_axes):
-            total[:, source] = states[:, source] @ (axes.T * self.noise[source] @ shapes) ** 2
-        return self.sources.patterns**2 @ total
+            total[:, source] = states[:, source] @ (axes.T * self.noise_sd[source] @ waves) ** 2
+        return self.filters.patterns**2 @ total
 
 
 def slow_to_fast(frame: np.ndarray) -> Frame:
-    """Turn an orthonormal frame into the cosine-like one of the same span."""
+    """Turn an orthonormal frame into the cosine-like one of the same span, by sorting on slope."""
     slopes = np.diff(frame, axis=0)
     return Frame(frame @ np.linalg.eigh(slopes.T @ slopes)[1])
 
@@ -95,32 +100,32 @@ def slow_to_fast(frame: np.ndarray) -> Frame:
 def learn_model(coordinates: np.ndarray, frame: Frame, sfreq: float, step: float) -> LearnedModel:
     """Learn from two or more good trials, in order, a mean ``step`` apart. Overwrites them."""
     n_trials, vectors = len(coordinates), frame.vectors
-    copies = redundancy(coordinates)
-    sources = Sources.of(coordinates, copies)
-    series = sources.unmix(coordinates)
-    scales = TrialScales.of(series, sources.emphasis, copies)
-    weights = scales.weights(series)
+    inflation = _sources.variance_inflation(coordinates)
+    filters = _sources.SpatialFilters.of(coordinates, inflation)
+    series = filters.unmix(coordinates)
+    trial_weights = _sources.TrialWeights.of(series, filters.band, inflation)
+    weights = trial_weights(series)
     average = np.einsum("ns,nsk->sk", weights[..., 0], series) / n_trials  # weights average 1
-    modes = Modes.of(n_trials)
-    slow = modes.vectors[: n_trials // 8]
-    noise = np.sqrt(copies * noise_spectra(series, weights, average, slow))
+    modes = _priors.WalkModes.of(n_trials)
+    slow = modes.vectors[: 2 * n_trials // _DRIFT_PERIOD]
+    noise_sd = np.sqrt(inflation * _sources.source_spectra(series, weights, average, slow))
 
+    # The average and the modes (source, mode, k), both with noise of variance 1.
+    evoked = np.sqrt(n_trials) * average / noise_sd
     series -= average
     series *= np.sqrt(weights)
-    observed = (np.tensordot(modes.vectors, series, 1) / noise).transpose(1, 0, 2)
-    evoked = np.sqrt(n_trials) * average / noise
-    profile, humps = sources.emphasis / sources.emphasis.max(), hump_dictionary(vectors)
-    prior = spectral_prior(evoked)
-    drift = shapeless_drift(observed, modes, profile)
-    drift_axes, prior_axes = np.empty((2, min(_N_SHAPED, len(noise)), *2 * [len(profile)]))
-    for i, spread in enumerate(noise[:_N_SHAPED, :, None]):
-        white = humps / spread
-        white /= np.maximum(np.linalg.norm(white, axis=0), np.finfo(float).tiny)
-        prior[i], axes = sparse_prior(evoked[i], white)
-        cleaned = axes @ (evoked[i] @ axes * prior[i] / (1 + prior[i]))
-        changes = local_changes(vectors @ (cleaned * noise[i]), vectors, sfreq) / spread
-        drift[i], drift_axes[i] = shaped_drift(observed[i], modes, profile, changes, white)
+    observed = (np.tensordot(modes.vectors, series, 1) / noise_sd).transpose(1, 0, 2)
+
+    band, gaussians = filters.band / filters.band.max(), _priors.gaussian_dictionary(vectors)
+    prior, drift = _priors.wiener_prior(evoked), _priors.diffuse_steps(observed, modes, band)
+    drift_axes, prior_axes = np.empty((2, min(_N_FULL, len(noise_sd)), len(band), len(band)))
+    for i, sd in enumerate(noise_sd[:_N_FULL, :, None]):
+        atoms = gaussians / sd
+        atoms /= np.maximum(np.linalg.norm(atoms, axis=0), np.finfo(float).tiny)
+        prior[i], axes = _priors.sparse_prior(evoked[i], atoms)
+        denoised = noise_sd[i] * (axes @ (evoked[i] @ axes * prior[i] / (1 + prior[i])))
+        changes = _priors.gain_and_delay_changes(vectors @ denoised, vectors, sfreq) / sd
+        drift[i], drift_axes[i] = _priors.step_covariance(observed[i], modes, band, changes, atoms)
         prior_axes[i] = drift_axes[i].T @ axes
-    return LearnedModel(
-        frame, drift / step, sources, scales, noise, prior / n_trials, drift_axes, prior_axes
-    )
+    noise = filters, trial_weights, noise_sd
+    return LearnedModel(frame, drift / step, *noise, prior / n_trials, drift_axes, prior_axes)

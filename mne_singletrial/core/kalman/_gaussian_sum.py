@@ -11,6 +11,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from mne_singletrial.core._memory import require_memory
+from mne_singletrial.core.signal._bases import gaussian
 
 _PAPER_WINDOW = 0.6  # s after the stimulus
 _SPACING = 0.05  # s between Gaussians that cover a whole epoch
@@ -47,7 +48,7 @@ def gaussian_design(
         width = 0.6 * spacing
     elif not (isinstance(width, Real) and 0 < width < np.inf):
         raise ValueError(f"width must be a positive number of seconds, got {width!r}.")
-    return np.exp(-0.5 * ((times[:, None] - where) / width) ** 2), where, float(width)
+    return gaussian(times[:, None] - where, width), where, float(width)
 
 
 def sample_gains(design: np.ndarray, sfreq: float, drift: float, noise: float) -> np.ndarray:
@@ -68,10 +69,10 @@ def sample_gains(design: np.ndarray, sfreq: float, drift: float, noise: float) -
     gains = np.empty_like(design)
     for sample, row in enumerate(design):
         covariance *= 1 + drift / sfreq
-        spread = covariance @ row
-        variance = row @ spread + noise
-        gains[sample] = spread / variance
-        covariance -= np.outer(spread, spread) / variance
+        cross = covariance @ row
+        variance = row @ cross + noise
+        gains[sample] = cross / variance
+        covariance -= np.outer(cross, cross) / variance
     return gains
 
 

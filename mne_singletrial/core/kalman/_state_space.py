@@ -1,4 +1,4 @@
-"""The linear Gaussian state-space model in full: the reference for the fast path in ``_kalman``.
+"""The linear Gaussian state-space model in full: the reference for the fast path in ``_walks``.
 
 Equation numbers are those of Georgiadis et al., "State-space modeling for single-trial evoked
 potential estimation".

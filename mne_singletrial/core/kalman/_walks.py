@@ -1,9 +1,10 @@
 """Kalman filtering and smoothing of many independent scalar random walks at once.
 
 One change of coordinates brings the model of ``_state_space`` into this form (see
-``_kalman_models``). The noise variance of an ordinary trial is the unit of every variance here.
+``_models``). The noise variance of an ordinary trial is the unit of every variance here.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,10 @@ State = tuple[np.ndarray, np.ndarray]  # mean and variance
 
 
 def advance(state: State, step: np.ndarray, observed: np.ndarray, weight: np.ndarray) -> State:
-    """Predict over a step of the given variance, then update; a ``weight`` of 0 only predicts."""
+    """Predict over a step of the given variance, then update; a ``weight`` of 0 only predicts.
+
+    These are equations 13 to 17 of Georgiadis et al. for a scalar, whose gain is P * weight.
+    """
     mean, variance = state
     predicted = variance + step
     variance = predicted / (1 + predicted * weight)
@@ -60,22 +64,25 @@ class Walks:
                 variances[t] = gains[t] * (step + gains[t] * variances[t + 1])
         return variances
 
-    def innovations(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-        """Give the pieces of the diffuse likelihood of each walk.
-
-        They are the sum of squared standardised innovations, the sum of the logarithms of the
-        innovations' variances, and the number of innovations.
-        """
+    def innovations(self, series: np.ndarray) -> Iterator[State]:
+        """Give the prediction error of each usable trial after the first, and its variance."""
         first = self._first_usable()
         state = series[first], 1 / self.weights[first]
-        squares, logs, count = np.zeros(series.shape[1:]), np.zeros(()), 0
         for t in range(first + 1, len(series)):
             step = self.drift * self.steps[t]
             if self.weights[t].any():
-                spread = state[1] + step + 1 / self.weights[t]
-                squares += (series[t] - state[0]) ** 2 / spread
-                logs, count = logs + np.log(spread), count + 1
+                yield series[t] - state[0], state[1] + step + 1 / self.weights[t]
             state = advance(state, step, series[t], self.weights[t])
+
+    def likelihood_terms(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        """Give the sums of squared standardised innovations and of log variances, and a count.
+
+        Together, the first two are -2 times each walk's diffuse log likelihood, less a constant.
+        """
+        squares, logs, count = np.zeros(series.shape[1:]), np.zeros(()), 0
+        for innovation, variance in self.innovations(series):
+            squares += innovation**2 / variance
+            logs, count = logs + np.log(variance), count + 1
         return squares, logs, count
 
     def _first_usable(self) -> int:
@@ -120,7 +127,7 @@ class Walks:
         return variances
 
     def _smoothing_gains(self, variances: np.ndarray, diffuse: bool) -> np.ndarray:
-        """Overwrite filtered variances with the gains of all trials but the last."""
+        """Overwrite filtered variances P with the smoother's gains, P / (P + step): equation 19."""
         gains = variances[:-1]
         for part in blocks(len(gains), variances[0].nbytes, 2**18):
             gains[part] /= gains[part] + np.multiply.outer(self.steps[1:][part], self.drift)

@@ -1,9 +1,4 @@
-"""How much background a linear filter lets through, judged from the trials themselves.
-
-Trials differ from their average by background and by the response's own variation. Only the
-background is spread evenly over the epoch, so a stationary model of the differences predicts it,
-and whatever a filter picks up beyond that prediction is response.
-"""
+"""Stationary noise, as a covariance for each lag."""
 
 import numpy as np
 from scipy import fft
@@ -11,19 +6,16 @@ from scipy import fft
 from mne_singletrial.core._memory import blocks
 
 _MAX_TRIALS = 256  # second moments have settled by then
+_SEPARABLE = 0.3  # share of the noise covariance replaced by its space-by-time product
 
 
-class StationaryBackground:
-    """Uncorrelated spatial components, each with a stationary covariance of its own.
+class Variogram:
+    """How much background a linear filter lets through, judged from one condition's trials.
 
-    The covariances come from the variogram, which baseline correction leaves unchanged.
-
-    Parameters
-    ----------
-    trials : ndarray, shape (n_trials, n_channels, n_times)
-        One condition's trials.
-    baseline : slice | None
-        The samples whose mean was subtracted from each trial.
+    Trials differ from their average by background and by the response's own variation. Only the
+    background is spread evenly over the epoch, so a stationary model of the differences predicts
+    it. Each principal component of the channels has the autocovariance ``variance - variogram``,
+    where the variogram, half the mean squared difference at a lag, ignores a ``baseline``.
     """
 
     def __init__(self, trials: np.ndarray, baseline: slice | None) -> None:
@@ -99,3 +91,20 @@ def _even_share(changes: np.ndarray, dof: int) -> np.ndarray:
     # The median of a chi-squared variable lies below its mean (Wilson and Hilferty).
     expected = changes.mean(axis=1) * (1 - 2 / (9 * dof)) ** 3
     return np.minimum(np.median(changes, axis=1) / np.where(expected > 0, expected, 1), 1)
+
+
+def block_toeplitz_covariance(residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Covariance of stationary noise over (channel, sample) pairs, tapered along the lag.
+
+    The lagged products come from the cross-spectra (Wiener-Khinchin). Unlike `Variogram`, this
+    keeps the lags between channels, and is positive semi-definite, so that it can be inverted.
+    """
+    _, n_channels, n_times = residuals.shape
+    spectra = fft.rfft(residuals * np.sqrt(weights)[:, None, None], 2 * n_times).T.copy()
+    lagged = fft.irfft(spectra @ spectra.conj().mT, axis=0) / (weights.sum() * n_times)
+    total = np.trace(lagged, axis1=1, axis2=2)  # lagged is (lag, channel, channel)
+    if total[0] > 0:
+        lagged += _SEPARABLE * (np.multiply.outer(total / total[0], lagged[0]) - lagged)
+    lags = np.subtract.outer(np.arange(n_times), np.arange(n_times))
+    blocks = lagged[lags] * (1 - np.abs(lags) / n_times)[..., None, None]
+    return blocks.transpose(2, 0, 3, 1).reshape(n_channels * n_times, -1)

@@ -7,13 +7,10 @@ Observations are in units of their noise's scale: Student's t, or Gaussian for i
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import softmax
 
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core.particles._resampling import (
-    effective_sample_size,
-    normalize_log_weights,
-    systematic_counts,
-)
+from mne_singletrial.core.particles._resampling import effective_sample_size, systematic_counts
 
 _BLOCK = 2**15  # particles handled at once: their few arrays stay in the processor's cache
 _FIRST = 3  # the first cloud covers this many observations, in case the first is a wild one
@@ -49,7 +46,7 @@ def filter_walks(
     n_particles : int
         For each walk.
     init : "diffuse" | "backward" | "two-pass"
-        The pass that comes first, as in ``_kalman``. Before it the prior is flat.
+        The pass that comes first, as in ``kalman._walks``. Before it the prior is flat.
     rng : numpy.random.Generator
         The source of all draws.
 
@@ -101,7 +98,7 @@ def _filter_block(
         if usable[trial]:
             np.subtract(cloud, (observed[trial] - centre).astype(np.float32)[:, None], out=work)
             log_weights += _log_density(work, dof)
-        weights = normalize_log_weights(log_weights)
+        weights = softmax(log_weights, axis=-1)
         shift = np.vecdot(weights, cloud)
         cloud -= shift[:, None]
         centre += shift

@@ -1,14 +1,13 @@
-"""The sizes of a particle filter's noises, learned from the trials."""
+"""Each walk's drift and noise scale, learned from the trials."""
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.special import betaln
 
 from mne_singletrial.core.kalman._walks import Walks
+from mne_singletrial.core.noise._scales import student_variance
 
 _DRIFTS = np.append(0, np.logspace(-4, 2, 25))
 _ROUNDS = 5  # of EM; run to the end, it would fit a level's few coefficients too closely
-_DOFS = (3.0, 4.0, 6.0, 10.0, 30.0)
 
 
 def drift_deviance(series: np.ndarray, usable: np.ndarray) -> np.ndarray:
@@ -19,10 +18,11 @@ def drift_deviance(series: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """
     walks = Walks(_DRIFTS[:, None], np.ones(len(series)), usable[:, None, None].astype(float))
     repeated = np.broadcast_to(series[:, None], (len(series), len(_DRIFTS), series.shape[1]))
-    squares, logs, count = walks.innovations(repeated)
+    squares, logs, count = walks.likelihood_terms(repeated)
     # A walk that moves by rounding errors alone says nothing.
     moving = squares[0] > 1e-24 * squares[0].max()
-    return moving * (count * np.log(_or_one(squares) / _or_one(squares[0])) + logs)
+    squares = np.where(squares > 0, squares, 1)
+    return moving * (count * np.log(squares / squares[0]) + logs)
 
 
 def best_drift(deviance: np.ndarray) -> float:
@@ -45,42 +45,13 @@ def own_drifts(deviance: np.ndarray) -> np.ndarray:
     return ((prior * np.sqrt(_DRIFTS)) @ likelihood / (prior @ likelihood)) ** 2
 
 
-def best_dof(differences: np.ndarray) -> float:
-    """Choose Student's degrees of freedom by likelihood; each column has a scale of its own."""
-    differences = differences[:, differences.any(axis=0)]
-    deviance = []
-    for dof in _DOFS:
-        variance = dof * _student_variance(differences, dof)
-        tails = (dof + 1) * np.log1p(differences**2 / variance)
-        deviance.append(np.sum(tails + np.log(variance) + 2 * betaln(dof / 2, 0.5)))
-    return _DOFS[np.argmin(deviance)]
-
-
 def noise_scale(series: np.ndarray, drift: np.ndarray, dof: float) -> np.ndarray:
     """Estimate the scale of each walk's noise from ``series`` (n_trials, n_walks).
 
     The difference of two neighbours holds the noise twice and one step of the walk.
     """
-    variance = _student_variance(np.diff(series, axis=0), dof)
+    variance = student_variance(np.diff(series, axis=0), dof)
     # A running median drops wild trials and keeps lasting changes. With a scale too small for
     # those, the filter would take every later trial for a wild one and never follow.
     lasting = np.diff(median_filter(series, size=(5, 1), mode="mirror"), axis=0)
     return np.sqrt(np.maximum(variance, np.mean(lasting**2, axis=0)) / (2 + drift))
-
-
-def _student_variance(values: np.ndarray, dof: float) -> np.ndarray:
-    """Find the squared scale of each column by maximum likelihood, about a centre of zero."""
-    squares = values**2
-    variance = squares.mean(axis=0)
-    if np.isinf(dof):
-        return variance
-    variance = np.maximum(2 * np.median(squares, axis=0), 1e-12 * variance)
-    for _ in range(6):
-        # Dividing by the sum of the weights has EM's fixed point, and reaches it sooner.
-        weights = 1 / (dof + squares / _or_one(variance))
-        variance = (weights * squares).sum(axis=0) / weights.sum(axis=0)
-    return variance
-
-
-def _or_one(values: np.ndarray) -> np.ndarray:
-    return np.where(values > 0, values, 1)

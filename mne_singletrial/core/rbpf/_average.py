@@ -5,14 +5,14 @@ from itertools import product
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 
-from mne_singletrial.core.rbpf._bumps import FRONTAL, LATENCY, WIDTH, Span, gaussian, linearize
-from mne_singletrial.core.rbpf._model import Model
-from mne_singletrial.core.rbpf._noise import whitening_matrix
-from mne_singletrial.core.rbpf._prior import MIN_GAP, Prior, flatten, update
+from mne_singletrial.core.noise._spectrum import whitening_matrix
+from mne_singletrial.core.rbpf._bumps import FRONTAL, LATENCY, WIDTH, Span, linearize, unit_bumps
+from mne_singletrial.core.rbpf._model import PairModel
+from mne_singletrial.core.rbpf._prior import MIN_GAP, EffectsPrior, flatten, update
 
 # The drop in chi-squared that the first and the second bump must bring. Noise alone brings it in
-# a few recordings of 100. The second has less room to search, so its price is lower.
-_PRICES = np.array([12.0, 9.0])
+# a few recordings of 100. The second has less room to search, so its penalty is lower.
+_PENALTIES = np.array([12.0, 9.0])
 _SHAPE_SD = np.array([0.06, 0.02, 0.005])  # of a bump's Gram-Charlier terms of order 3 to 5
 _START_WIDTHS = (0.025, 0.045, 0.08)  # s
 _START_LATENCIES = 25
@@ -20,9 +20,9 @@ _ITERATIONS = 20
 
 
 def choose_bumps(
-    span: Span, average: np.ndarray, spectrum: np.ndarray, n_trials: int, prior: Prior
-) -> tuple[Model | None, Model]:
-    """Fit the average with both bumps, either one or none, and keep the best for its price.
+    span: Span, average: np.ndarray, spectrum: np.ndarray, n_trials: int, prior: EffectsPrior
+) -> tuple[PairModel | None, PairModel]:
+    """Fit the average with both bumps, either one or none, and keep the best for its penalty.
 
     Parameters
     ----------
@@ -34,14 +34,14 @@ def choose_bumps(
         Their covariance over trials.
     n_trials : int
         The number of trials averaged.
-    prior : Prior
+    prior : EffectsPrior
         Its locked part is resized in place, under the model with both bumps.
 
     Returns
     -------
-    chosen : Model | None
+    chosen : PairModel | None
         ``None`` if neither bump can be told from noise.
-    both : Model
+    both : PairModel
         The fit with both bumps, whether chosen or not.
     """
     target = np.sqrt(n_trials) * average.ravel() @ whitening_matrix(spectrum)
@@ -56,7 +56,7 @@ def choose_bumps(
     single, cost_of_single = min(fits[2:], key=lambda fit: fit[1])
     nothing = target @ _precision_of_average(both, n_trials, prior) @ target
 
-    first, second = _PRICES * (1 + 2 / n_trials)  # few trials know their own noise poorly
+    first, second = _PENALTIES * (1 + 2 / n_trials)  # few trials know their own noise poorly
     if first + min(cost_of_single, cost_of_both + second) >= nothing:
         return None, both
     # A second bump must do more than make the first one lopsided.
@@ -64,7 +64,9 @@ def choose_bumps(
     return (both if cost_of_both + second < cost_of_single else single), both
 
 
-def _gain_from_shape(model: Model, target: np.ndarray, n_trials: int, prior: Prior) -> float:
+def _gain_from_shape(
+    model: PairModel, target: np.ndarray, n_trials: int, prior: EffectsPrior
+) -> float:
     """Give the drop in chi-squared if one bump may be skewed or flat, alike at both channels."""
     residual, design = _linear_model(model, target, n_trials)
     nodes, bump = model.span.nodes, model.mean[0]
@@ -80,8 +82,10 @@ def _gain_from_shape(model: Model, target: np.ndarray, n_trials: int, prior: Pri
     return float(score @ np.linalg.solve(information + np.eye(len(score)), score))
 
 
-def _linear_model(model: Model, target: np.ndarray, n_trials: int) -> tuple[np.ndarray, np.ndarray]:
-    """Give the whitened average's residual, and the fit's derivative by each setting."""
+def _linear_model(
+    model: PairModel, target: np.ndarray, n_trials: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the whitened average's residual, and the fit's derivative by each fixed effect."""
     projection, basis = np.sqrt(n_trials) * model.projection(), model.locked_basis()
     sharp = np.zeros((1, len(model.kinds)))
     wave, jacobian = linearize(model.span.nodes, model.kinds, model.mean[None], sharp)
@@ -89,7 +93,7 @@ def _linear_model(model: Model, target: np.ndarray, n_trials: int) -> tuple[np.n
     return residual, np.vstack([jacobian[0], basis]) @ projection
 
 
-def _precision_of_average(model: Model, n_trials: int, prior: Prior) -> np.ndarray:
+def _precision_of_average(model: PairModel, n_trials: int, prior: EffectsPrior) -> np.ndarray:
     """Invert the whitened average's covariance, with the locked part counted as noise."""
     root = prior.locked_sd[prior.zone, None] * model.locked_basis() @ model.projection()
     return np.linalg.inv(np.eye(root.shape[1]) + n_trials * root.T @ root)
@@ -101,23 +105,23 @@ def _start(
     spectrum: np.ndarray,
     target: np.ndarray,
     n_trials: int,
-    prior: Prior,
-) -> Model:
+    prior: EffectsPrior,
+) -> PairModel:
     """Try every latency and width on a coarse grid, with amplitudes by least squares."""
     n_bumps = len(kinds)
     centre, precision = prior.moments(kinds)
-    model = Model(
+    model = PairModel(
         span,
         kinds,
         spectrum,
         mean=centre[: 5 * n_bumps].reshape(-1, 5),
         locked=centre[5 * n_bumps :],
-        spread=np.zeros((n_bumps, 4)),
-        persistence=np.zeros((n_bumps, 4)),
-        uncertainty=np.diag(1 / precision),
+        sd=np.zeros((n_bumps, 4)),
+        autocorrelation=np.zeros((n_bumps, 4)),
+        covariance=np.diag(1 / precision),
     )
     grid = np.array(list(product(np.linspace(*span.window, _START_LATENCIES), _START_WIDTHS)))
-    atoms = np.kron(np.eye(2), gaussian(span.nodes, *grid.T)) @ model.projection()
+    atoms = np.kron(np.eye(2), unit_bumps(span.nodes, *grid.T)) @ model.projection()
     weighted = atoms @ _precision_of_average(model, n_trials, prior)
     grams, scores = n_trials * weighted @ atoms.T, np.sqrt(n_trials) * weighted @ target
 
@@ -138,7 +142,7 @@ def _start(
 
 
 def _refine(
-    model: Model, target: np.ndarray, n_trials: int, prior: Prior, *, adapt: bool = False
+    model: PairModel, target: np.ndarray, n_trials: int, prior: EffectsPrior, *, adapt: bool = False
 ) -> float:
     """Improve the fit in place, and return the lowest penalised chi-squared on the way."""
     best = np.inf, model.mean, model.locked

@@ -19,7 +19,7 @@ _NODE_RATE = 64.0  # Hz; enough to integrate a bump times a cosine
 _BEFORE, _AFTER = 0.45, 0.35  # s around the window that hold the bumps' tails and a baseline
 
 
-def gaussian(times: np.ndarray, latency: np.ndarray, width: np.ndarray) -> np.ndarray:
+def unit_bumps(times: np.ndarray, latency: np.ndarray, width: np.ndarray) -> np.ndarray:
     """Evaluate bumps of height 1; ``times`` becomes a new last axis."""
     exponent = (times - latency[..., None]) / width[..., None]
     exponent *= exponent
@@ -98,7 +98,7 @@ def linearize(
     width = bumps[..., WIDTH, None, None]
     blurred = np.sqrt(width**2 + blur[..., None, None])
     lag = (nodes - latency[..., None]) / blurred
-    shape = width / blurred * gaussian(nodes, latency, blurred[..., 0])
+    shape = width / blurred * unit_bumps(nodes, latency, blurred[..., 0])
     wave = bumps[..., FRONTAL : PARIETAL + 1, None] * shape
 
     jacobian = np.zeros((*bumps.shape, 2, len(nodes)))

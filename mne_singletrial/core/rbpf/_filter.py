@@ -9,9 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, softmax
 
-from mne_singletrial.core.particles._resampling import normalize_log_weights, systematic_resample
+from mne_singletrial.core.particles._resampling import systematic_resample
 
 Overlaps = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -102,18 +102,18 @@ class PairFilter:
             self._restart()
             return *self._prior(), True
 
-        weights = normalize_log_weights(log_weights)
+        weights = softmax(log_weights)
         values = np.vstack([self.shapes, mean])
         estimate = values @ weights
-        spread = (values - estimate[:, None]) ** 2 @ weights
-        spread[len(self.shapes) :] += variance @ weights
+        total = (values - estimate[:, None]) ** 2 @ weights  # the law of total variance
+        total[len(self.shapes) :] += variance @ weights
 
         ancestors = systematic_resample(weights, self.rng)
         self.shapes = self.shapes.take(ancestors, axis=-1)
         self.mean = self.mean.take(ancestors, axis=-1)
         self.covariance = self.covariance.take(ancestors, axis=-1)
         self._predict()
-        return estimate, spread, lost
+        return estimate, total, lost
 
     def _prior(self) -> tuple[np.ndarray, np.ndarray]:
         processes = self.shape_process, self.amplitude_process
@@ -183,7 +183,7 @@ def _carry(process: Process, values: np.ndarray) -> np.ndarray:
 def _allowed_share(log_weights: np.ndarray, log_allowed: np.ndarray) -> float:
     if np.isneginf(log_weights).all():
         return 0.0
-    return float(normalize_log_weights(log_weights) @ np.exp(log_allowed))
+    return float(softmax(log_weights) @ np.exp(log_allowed))
 
 
 def kalman_update(
@@ -197,9 +197,9 @@ def kalman_update(
     """
     precision, log_prior = _invert(covariance)
     covariance, log_posterior = _invert(precision + gram)
-    surprise = score - np.einsum("ijp,jp->ip", gram, mean)
-    correction = np.einsum("ijp,jp->ip", covariance, surprise)
-    fit = (mean * (score + surprise) + correction * surprise).sum(axis=0)
+    innovation = score - np.einsum("ijp,jp->ip", gram, mean)
+    correction = np.einsum("ijp,jp->ip", covariance, innovation)
+    fit = (mean * (score + innovation) + correction * innovation).sum(axis=0)
     return mean + correction, covariance, 0.5 * (fit - log_prior - log_posterior)
 
 

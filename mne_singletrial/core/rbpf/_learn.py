@@ -1,18 +1,19 @@
-"""Learn a pair's settings from its trials. Nothing here is random."""
+"""Learn a pair's model from its trials. Nothing here is random."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mne_singletrial.core.noise._spectrum import fit_pair_spectrum, whitening_matrix
 from mne_singletrial.core.noise._stop_band import count_usable_cosines
 from mne_singletrial.core.rbpf._average import choose_bumps
 from mne_singletrial.core.rbpf._bumps import FRONTAL, MIN_WIDTH, PARIETAL, WIDTH, Span, linearize
 from mne_singletrial.core.rbpf._dynamics import estimate_dynamics
-from mne_singletrial.core.rbpf._model import LocalFit, Model
-from mne_singletrial.core.rbpf._noise import estimate_spectrum, white_spectrum, whitening_matrix
-from mne_singletrial.core.rbpf._prior import Prior, update
+from mne_singletrial.core.rbpf._model import LocalFit, PairModel
+from mne_singletrial.core.rbpf._prior import EffectsPrior, update
 
 _WARM_UP, _ITERATIONS = 4, 16
+_RIDGE = 0.01**2  # of the average's peak, squared; it keeps noise-free data in the particles' reach
 _LATENCY_SCALE = 0.035  # s
 _WIDTH_SCALE = 0.15  # of the width
 _AMPLITUDE_SCALE = np.array([0.35, 0.12])  # of the amplitudes' norm, for gain and balance
@@ -24,7 +25,7 @@ class PairFit:
 
     span: Span  # without the cosines of a stop band
     unit: float  # of the model's amplitudes, in the data's units
-    model: Model | None  # of the bumps that are there
+    model: PairModel | None  # of the bumps that are there
     amplitude_bound: np.ndarray  # (2 kinds, 2 channels), for the bumps that are not
 
     @property
@@ -64,7 +65,7 @@ def learn_pair(
     Returns
     -------
     fit : PairFit
-        The settings.
+        What was learned.
     """
     n_trials = len(coefficients)
     unit = _peak(span, coefficients)
@@ -74,14 +75,16 @@ def learn_pair(
         n_usable = count_usable_cosines(coefficients)
         span = replace(span, cosines=span.cosines[:, :n_usable])
         coefficients = coefficients[..., :n_usable]
-        spectrum = estimate_spectrum(coefficients - coefficients.mean(axis=0), n_trials - 1)
+        spectrum = fit_pair_spectrum(coefficients - coefficients.mean(axis=0), n_trials - 1, _RIDGE)
     else:
-        spectrum = white_spectrum(span, noise / unit**2)
-    prior = Prior(span, delay)
+        n_nodes, n_cosines = span.cosines.shape
+        white = noise / unit**2 * n_nodes / (span.samples.stop - span.samples.start)
+        spectrum = np.tile(white + _RIDGE * np.eye(2), (n_cosines, 1, 1))
+    prior = EffectsPrior(span, delay)
     model, both = choose_bumps(span, coefficients.mean(axis=0), spectrum, n_trials, prior)
     if model is not None:
         _learn_variation(model, prior, coefficients, positions, learn_noise=noise is None)
-    error = np.sqrt(both.uncertainty.diagonal()[:10]).reshape(2, 5)
+    error = np.sqrt(both.covariance.diagonal()[:10]).reshape(2, 5)
     bound = (np.abs(both.mean) + 1.645 * error)[:, FRONTAL : PARIETAL + 1]
     return PairFit(span, unit, model, unit * bound)
 
@@ -96,7 +99,7 @@ def _peak(span: Span, coefficients: np.ndarray) -> float:
     return float(max(peak, np.sqrt(np.mean(coefficients**2) / len(coefficients)))) or 1.0
 
 
-def _spread_scale(model: Model) -> np.ndarray:
+def _prior_sd(model: PairModel) -> np.ndarray:
     size = np.hypot(model.mean[:, FRONTAL], model.mean[:, PARIETAL]) + 0.05
     latency = np.full(len(size), _LATENCY_SCALE)
     width = _WIDTH_SCALE * model.mean[:, WIDTH]
@@ -104,8 +107,8 @@ def _spread_scale(model: Model) -> np.ndarray:
 
 
 def _learn_variation(
-    model: Model,
-    prior: Prior,
+    model: PairModel,
+    prior: EffectsPrior,
     coefficients: np.ndarray,
     positions: np.ndarray,
     *,
@@ -113,7 +116,7 @@ def _learn_variation(
 ) -> None:
     """Fit a nonlinear mixed model in place, by linearising it around each trial in turn."""
     gaps = np.diff(positions, prepend=positions[0] - 1)
-    model.spread = 0.5 * _spread_scale(model)
+    model.sd = 0.5 * _prior_sd(model)
     local = LocalFit(model, coefficients, _WARM_UP)
     for iteration in range(_ITERATIONS):
         _update_mean(model, prior, local)
@@ -122,22 +125,22 @@ def _learn_variation(
             if learn_noise:
                 model.spectrum = _residual_spectrum(model, local)
             # Dividing a mode's posterior by its prior leaves what the trial says about it.
-            variance, spread = (
+            variance, sd = (
                 local.mode_covariance.diagonal(axis1=1, axis2=2),
-                model.spread.ravel(),
+                model.sd.ravel(),
             )
-            found, persistence = estimate_dynamics(
-                local.modes / variance / spread,
-                (1 / variance - 1) / spread**2,
+            found, autocorrelation = estimate_dynamics(
+                local.modes / variance / sd,
+                (1 / variance - 1) / sd**2,
                 gaps,
-                _spread_scale(model).ravel(),
+                _prior_sd(model).ravel(),
             )
             # Damped, since modes that resemble each other all claim the same variance at once.
-            model.spread = (found**0.7 * spread**0.3).reshape(-1, 4)
-            model.persistence = persistence.reshape(-1, 4)
+            model.sd = (found**0.7 * sd**0.3).reshape(-1, 4)
+            model.autocorrelation = autocorrelation.reshape(-1, 4)
 
 
-def _update_mean(model: Model, prior: Prior, local: LocalFit) -> None:
+def _update_mean(model: PairModel, prior: EffectsPrior, local: LocalFit) -> None:
     """Refit the average as a mean of bumps that scatter as the trials' do, which undoes its blur.
 
     The trials' own fits give only that scatter. Their level would be biased, since a bump that
@@ -146,19 +149,19 @@ def _update_mean(model: Model, prior: Prior, local: LocalFit) -> None:
     bumps = model.mean + local.bumps - local.bumps.mean(axis=0)
     bumps[..., WIDTH] = np.maximum(bumps[..., WIDTH], MIN_WIDTH)
     waveform, jacobian = linearize(model.span.nodes, model.kinds, bumps, local.blur)
-    weights, projection = 1 / local.loudness, model.projection()
+    weights, projection = 1 / local.noise_scale, model.projection()
     residual = weights @ (model.whiten(local.coefficients) - waveform @ projection)
     design = np.vstack([jacobian.mean(axis=0), model.locked_basis()]) @ projection
     update(model, prior, weights.sum() * design @ design.T, design @ residual)
     prior.adapt(model)
 
 
-def _residual_spectrum(model: Model, local: LocalFit) -> np.ndarray:
+def _residual_spectrum(model: PairModel, local: LocalFit) -> np.ndarray:
     """Estimate the noise from the residuals and from what the fitted modes took out of them."""
     taken = np.linalg.cholesky(local.mode_covariance).mT @ local.design
     rows = np.vstack([local.residual, taken.reshape(-1, taken.shape[-1])])
     rows = rows @ np.linalg.inv(whitening_matrix(model.spectrum))
-    # Loudness is relative: its level belongs to the spectrum.
-    level = np.exp(np.log(local.loudness).mean())
+    # The noise scale is relative: its level belongs to the spectrum.
+    level = np.exp(np.log(local.noise_scale).mean())
     rows = np.sqrt(level) * rows.reshape(len(rows), 2, -1)
-    return estimate_spectrum(rows, len(local.residual) - 1)
+    return fit_pair_spectrum(rows, len(local.residual) - 1, _RIDGE)

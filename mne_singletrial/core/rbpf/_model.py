@@ -1,15 +1,17 @@
-"""The settings of one pair of channels, and the model made linear around each trial.
+"""The nonlinear mixed model of one pair of channels, and its linearisation around each trial.
 
     trial = bumps(mean + this trial's deviation) + locked part + noise
 
-The locked part is what the average holds besides the bumps: N1, P2, a slow wave. Amplitudes are
-in units of the average's peak.
+The locked part is what the average holds besides the bumps: N1, P2, a slow wave. It and the mean
+are the fixed effects. Amplitudes are in units of the average's peak.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from mne_singletrial.core.noise._scales import pool_variance
+from mne_singletrial.core.noise._spectrum import whitening_matrix
 from mne_singletrial.core.rbpf._bumps import (
     DELAY,
     FRONTAL,
@@ -19,13 +21,14 @@ from mne_singletrial.core.rbpf._bumps import (
     PARIETAL,
     WIDTH,
     Span,
-    gaussian,
     linearize,
+    unit_bumps,
 )
-from mne_singletrial.core.rbpf._noise import loudness, whitening_matrix
 
 _LOCKED_WIDTH = 0.025  # s; also the distance between the locked part's Gaussians
 _LOCKED_START = 0.05  # s; nothing cortical follows the stimulus sooner
+_TRIAL_DOF = 30  # what the other trials say of one trial's noise scale, in coefficients
+_LEAST_SCALE = 0.6  # so that a trial is never trusted much more than the noise's floor allows
 _DAMPING = 0.7
 _MAX_MOVE = np.array([0.5, 0.25])  # of the width, for a latency and for a width, in one step
 
@@ -37,18 +40,18 @@ def locked_centres(span: Span) -> np.ndarray:
 
 
 @dataclass
-class Model:
-    """The settings. A bump varies in four *modes*: latency, width, gain and front-back balance."""
+class PairModel:
+    """A bump's random effects are four *modes*: latency, width, gain and front-back balance."""
 
     span: Span
     kinds: tuple[int, ...]
     spectrum: np.ndarray  # (n_cosines, 2, 2)
     mean: np.ndarray  # (n_bumps, 5)
     locked: np.ndarray  # (2 * n_centres,)
-    spread: np.ndarray  # (n_bumps, 4) standard deviation of each mode over trials
-    persistence: np.ndarray  # (n_bumps, 4) its correlation from one trial to the next
+    sd: np.ndarray  # (n_bumps, 4) standard deviation of each mode over trials
+    autocorrelation: np.ndarray  # (n_bumps, 4) its correlation from one trial to the next
     # Covariance of the errors in ``mean`` and ``locked``, flattened and joined.
-    uncertainty: np.ndarray
+    covariance: np.ndarray
 
     def patterns(self) -> np.ndarray:
         """Give the amplitudes (rows) of gain and balance (columns), shape (n_bumps, 2, 2)."""
@@ -57,13 +60,13 @@ class Model:
         return np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
 
     def loadings(self) -> np.ndarray:
-        """Give the parameters' change for one spread of each mode, (5 * n_bumps, 4 * n_bumps)."""
+        """Give the parameters' change for one SD of each mode, (5 * n_bumps, 4 * n_bumps)."""
         n_bumps = len(self.kinds)
         loadings = np.zeros((n_bumps, 5, n_bumps, 4))
         for bump, pattern in enumerate(self.patterns()):
             loadings[bump, :2, bump, :2] = np.eye(2)
             loadings[bump, 2:4, bump, 2:] = pattern
-        return (loadings * self.spread).reshape(5 * n_bumps, -1)
+        return (loadings * self.sd).reshape(5 * n_bumps, -1)
 
     def projection(self) -> np.ndarray:
         """Give the matrix that takes a waveform at the nodes to whitened coefficients."""
@@ -72,7 +75,7 @@ class Model:
     def locked_basis(self) -> np.ndarray:
         """Give the locked part's Gaussians at the nodes, shape (2 * n_centres, 2 * n_nodes)."""
         centres = locked_centres(self.span)
-        return np.kron(np.eye(2), gaussian(self.span.nodes, centres, np.array(_LOCKED_WIDTH)))
+        return np.kron(np.eye(2), unit_bumps(self.span.nodes, centres, np.array(_LOCKED_WIDTH)))
 
     def whiten(self, coefficients: np.ndarray) -> np.ndarray:
         """Take the locked part out of trials, shape (n, 2, n_cosines), and whiten the rest."""
@@ -80,7 +83,7 @@ class Model:
         return white - self.locked @ self.locked_basis() @ self.projection()
 
 
-def safe_share(bumps: np.ndarray, step: np.ndarray) -> np.ndarray:
+def trust_factor(bumps: np.ndarray, step: np.ndarray) -> np.ndarray:
     """Give the share of a Gauss-Newton step that keeps the bumps within linear reach."""
     reach = np.abs(step[..., : WIDTH + 1]) / (_MAX_MOVE * bumps[..., WIDTH, None])
     return 1 / np.maximum(reach.max(axis=(-2, -1)), 1 / _DAMPING)
@@ -89,31 +92,31 @@ def safe_share(bumps: np.ndarray, step: np.ndarray) -> np.ndarray:
 class LocalFit:
     """A Gaussian approximation to each trial's posterior, blind to the trial's neighbours.
 
-    The settings are learned from this approximation, and it tells the particles where to look.
+    The model is learned from this approximation, and it tells the particles where to look.
     """
 
-    def __init__(self, model: Model, coefficients: np.ndarray, n_steps: int) -> None:
+    def __init__(self, model: PairModel, coefficients: np.ndarray, n_steps: int) -> None:
         n_trials = len(coefficients)
         self.coefficients = coefficients
         self.bumps = np.tile(model.mean, (n_trials, 1, 1))
-        self.blur = np.tile(model.spread[:, LATENCY] ** 2, (n_trials, 1))
-        self.loudness = np.ones(n_trials)
+        self.blur = np.tile(model.sd[:, LATENCY] ** 2, (n_trials, 1))
+        self.noise_scale = np.ones(n_trials)
         for _ in range(n_steps):
             self.step(model)
 
-    def step(self, model: Model) -> None:
+    def step(self, model: PairModel) -> None:
         """Take one damped Gauss-Newton step in every trial."""
         n_trials, projection = len(self.bumps), model.projection()
         self.bumps[..., DELAY] = model.mean[:, DELAY]
         waveform, jacobian = linearize(model.span.nodes, model.kinds, self.bumps, self.blur)
-        self.weight = weight = self.loudness[:, None] ** -0.5
+        self.weight = weight = self.noise_scale[:, None] ** -0.5
         # These two have white noise of variance 1 along their last axis.
         self.residual = weight * (model.whiten(self.coefficients) - waveform @ projection)
         self.jacobian = weight[..., None] * (jacobian @ projection)
         from_mean = (self.bumps - model.mean).reshape(n_trials, 1, -1) @ self.jacobian
         from_mean += self.residual[:, None]
 
-        # The modes, in units of their spread, have a standard normal prior.
+        # The modes, in units of their SD, have a standard normal prior.
         loadings = model.loadings()
         self.design = loadings.T @ self.jacobian
         information = self.design @ self.design.mT
@@ -123,15 +126,16 @@ class LocalFit:
         self.blur = self.covariance.diagonal(axis1=1, axis2=2)[:, LATENCY::5]
 
         move = model.mean + (self.modes @ loadings.T).reshape(self.bumps.shape) - self.bumps
-        self.bumps += safe_share(self.bumps, move)[:, None, None] * move
+        self.bumps += trust_factor(self.bumps, move)[:, None, None] * move
         self.bumps[..., LATENCY] = self.bumps[..., LATENCY].clip(*model.span.window)
         self.bumps[..., WIDTH] = self.bumps[..., WIDTH].clip(MIN_WIDTH, MAX_WIDTH)
         n_fitted = self.modes.shape[1] - np.trace(self.mode_covariance, axis1=1, axis2=2)
-        squares = self.loudness * (np.vecdot(self.residual, self.residual) + n_fitted)
-        self.loudness = loudness(squares, self.residual.shape[1])
+        squares = self.noise_scale * (np.vecdot(self.residual, self.residual) + n_fitted)
+        dof = self.residual.shape[1]
+        self.noise_scale = pool_variance(squares / dof, dof, 1, _TRIAL_DOF).clip(_LEAST_SCALE)
 
-    def sensitivity(self, model: Model) -> np.ndarray:
-        """Differentiate each trial's parameters by the settings: (n, 5 * n_bumps, n_settings).
+    def sensitivity(self, model: PairModel) -> np.ndarray:
+        """Differentiate each trial's parameters by the fixed effects: (n, 5 * n_bumps, effect).
 
         A trial follows an error in the mean only as far as its own data fail to correct it.
         """

@@ -12,7 +12,7 @@ from mne_singletrial.core.rbpf._bumps import (
     WIDTH,
     Span,
 )
-from mne_singletrial.core.rbpf._model import Model, locked_centres, safe_share
+from mne_singletrial.core.rbpf._model import PairModel, locked_centres, trust_factor
 
 MIN_GAP = 0.02  # s by which the mean P3a leads the mean P3b, at both channels
 _WIDTH, _WIDTH_SD = 0.05, 0.03  # s
@@ -24,8 +24,8 @@ _LOCKED_START = np.array([0.2, 0.02, 0.1])
 _LOCKED_MIN, _LOCKED_MAX = 1e-3, np.array([3.0, 0.15, 3.0])
 
 
-class Prior:
-    """A Gaussian prior on the settings. The locked part's size is learned from the evidence."""
+class EffectsPrior:
+    """A Gaussian prior on the fixed effects. The locked part's size follows the evidence."""
 
     def __init__(self, span: Span, delay: float | None) -> None:
         self.window, self.delay = span.window, delay
@@ -33,7 +33,7 @@ class Prior:
         self.locked_sd = _LOCKED_START
 
     def moments(self, kinds: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-        """Give the centre and the precision of every setting."""
+        """Give the centre and the precision of every fixed effect."""
         tmin, tmax = self.window
         delay, delay_sd = (0.0, _DELAY_SD) if self.delay is None else (self.delay, 1e-6)
         centre = [[(tmin + tmax) / 2, _WIDTH, 0, 0, delay]] * len(kinds)
@@ -43,43 +43,45 @@ class Prior:
             np.append(sd, self.locked_sd[self.zone]) ** -2.0,
         )
 
-    def adapt(self, model: Model) -> None:
-        """Resize the locked part by MacKay's update: its power over its degrees of freedom."""
-        variance = model.uncertainty.diagonal()[model.mean.size :]
-        freedom = np.bincount(self.zone, 1 - variance / self.locked_sd[self.zone] ** 2, 3)
+    def adapt(self, model: PairModel) -> None:
+        """Resize the locked part by MacKay's rule, a zone at a time: its power over its dof."""
+        variance = model.covariance.diagonal()[model.mean.size :]
+        dof = np.bincount(self.zone, 1 - variance / self.locked_sd[self.zone] ** 2, 3)
         power = np.bincount(self.zone, model.locked**2, 3)
-        self.locked_sd = np.sqrt(power / np.maximum(freedom, 1e-9)).clip(_LOCKED_MIN, _LOCKED_MAX)
+        self.locked_sd = np.sqrt(power / np.maximum(dof, 1e-9)).clip(_LOCKED_MIN, _LOCKED_MAX)
 
 
-def flatten(model: Model) -> np.ndarray:
+def flatten(model: PairModel) -> np.ndarray:
     """Join the mean bumps and the locked part into one vector."""
     return np.append(model.mean, model.locked)
 
 
-def update(model: Model, prior: Prior, information: np.ndarray, score: np.ndarray) -> None:
+def update(
+    model: PairModel, prior: EffectsPrior, information: np.ndarray, score: np.ndarray
+) -> None:
     """Take one constrained Gauss-Newton step, in place."""
     centre, precision = prior.moments(model.kinds)
-    settings, n_mean = flatten(model), model.mean.size
-    model.uncertainty = np.linalg.inv(information + np.diag(precision))
-    step = model.uncertainty @ (score + precision * (centre - settings))
+    effects, n_mean = flatten(model), model.mean.size
+    model.covariance = np.linalg.inv(information + np.diag(precision))
+    step = model.covariance @ (score + precision * (centre - effects))
 
     rows, bounds = _constraints(model)
-    shortfall = bounds - rows @ (settings + step)[:n_mean]
+    shortfall = bounds - rows @ (effects + step)[:n_mean]
     if (shortfall > 0).any():
         # The quadratic programme's dual is a non-negative least-squares problem.
-        push = model.uncertainty[:, :n_mean] @ rows.T
-        gram = rows @ push[:n_mean]
+        direction = model.covariance[:, :n_mean] @ rows.T
+        gram = rows @ direction[:n_mean]
         scale = np.sqrt(gram.diagonal())
         root = np.linalg.cholesky(gram / np.outer(scale, scale) + 1e-8 * np.eye(len(gram)))
-        force = nnls(root.T, np.linalg.solve(root, shortfall / scale), maxiter=1000)[0]
-        step += push @ (force / scale)
+        multipliers = nnls(root.T, np.linalg.solve(root, shortfall / scale), maxiter=1000)[0]
+        step += direction @ (multipliers / scale)
 
-    step *= safe_share(model.mean, step[:n_mean].reshape(-1, 5))
+    step *= trust_factor(model.mean, step[:n_mean].reshape(-1, 5))
     model.mean = model.mean + step[:n_mean].reshape(-1, 5)
     model.locked = model.locked + step[n_mean:]
 
 
-def _constraints(model: Model) -> tuple[np.ndarray, np.ndarray]:
+def _constraints(model: PairModel) -> tuple[np.ndarray, np.ndarray]:
     """Give rows and bounds such that ``rows @ mean.ravel() >= bounds`` must hold."""
     unit = np.eye(model.mean.size).reshape(len(model.kinds), 5, -1)
     tmin, tmax = model.span.window

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mne_singletrial.core.rbpf._bumps import DELAY, delay_signs, gaussian
-from mne_singletrial.core.rbpf._model import Model
+from mne_singletrial.core.rbpf._bumps import DELAY, delay_signs, unit_bumps
+from mne_singletrial.core.rbpf._model import PairModel
 
 MAX_POINTS = np.array([384, 48])  # latencies, widths
 _MIN_POINTS = np.array([32, 8])
@@ -18,8 +18,8 @@ class BumpTable:
 
     Parameters
     ----------
-    model : Model
-        The settings.
+    model : PairModel
+        The pair's model.
     low, high : ndarray, shape (n_bumps, 2)
         The range of each bump's latency and width, in seconds.
     resolution : ndarray, shape (n_bumps, 2)
@@ -27,7 +27,7 @@ class BumpTable:
     """
 
     def __init__(
-        self, model: Model, low: np.ndarray, high: np.ndarray, resolution: np.ndarray
+        self, model: PairModel, low: np.ndarray, high: np.ndarray, resolution: np.ndarray
     ) -> None:
         self.low = low
         self.points = np.ceil((high - low) / resolution).clip(_MIN_POINTS, MAX_POINTS).astype(int)
@@ -42,7 +42,7 @@ class BumpTable:
                 cells = (np.indices(counts).reshape(2, -1).T + 0.5) / counts
                 latency, width = (low[bump] + cells * (high - low)[bump]).T
                 for delay, projection in zip(delays[bump], projections, strict=True):
-                    found.append(gaussian(nodes, latency + delay, width) @ projection)
+                    found.append(unit_bumps(nodes, latency + delay, width) @ projection)
             return found
 
         sample = np.vstack(whitened(np.tile(_MIN_POINTS, (len(low), 1)), projections))

@@ -1,4 +1,4 @@
-"""From a pair's trials and settings to each trial's P3a and P3b, with intervals."""
+"""From a pair's trials and model to each trial's P3a and P3b, with intervals."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from mne_singletrial.core.rbpf._bumps import (
 )
 from mne_singletrial.core.rbpf._filter import Constraints, Observation, PairFilter, Process
 from mne_singletrial.core.rbpf._learn import PairFit, normalize
-from mne_singletrial.core.rbpf._model import LocalFit, Model
+from mne_singletrial.core.rbpf._model import LocalFit, PairModel
 from mne_singletrial.core.rbpf._table import BumpTable
 
 BYTES_A_PARTICLE = 3000
@@ -31,7 +31,7 @@ _EDGE = 1.33  # standard deviations from a bound to the mean of a Gaussian that 
 _PRIOR_WIDTH = 0.05  # s; reported for a bump that is not there
 
 
-class Steps(NamedTuple):
+class WalkSteps(NamedTuple):
     """Standard deviations of random walks' steps. ``None`` stands for the learned process."""
 
     latency: float | None
@@ -40,7 +40,7 @@ class Steps(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Track:
+class PairTrack:
     """Estimates. Axes: (value, low, high of the 90% interval), trial, kind, channel."""
 
     latency: np.ndarray
@@ -49,14 +49,14 @@ class Track:
     flags: dict[str, np.ndarray]  # without the first axis
 
     @classmethod
-    def zeros(cls, n_trials: int, n_channels: int) -> "Track":
+    def zeros(cls, n_trials: int, n_channels: int) -> "PairTrack":
         """Make room for estimates."""
         shape = n_trials, 2, n_channels
         latency, width, amplitude = np.zeros((3, 3, *shape))
         flags = {flag: np.zeros(shape, bool) for flag in ("edge", "absent", "lost")}
         return cls(latency, width, amplitude, flags)
 
-    def put(self, part: "Track", trials: np.ndarray, channels: slice) -> None:
+    def put(self, part: "PairTrack", trials: np.ndarray, channels: slice) -> None:
         """Copy in the estimates of some trials and channels."""
         for name in "latency", "width", "amplitude":
             getattr(self, name)[:, trials, :, channels] = getattr(part, name)
@@ -68,22 +68,22 @@ def track_pair(
     fit: PairFit,
     coefficients: np.ndarray,
     usable: np.ndarray,
-    steps: Steps,
+    steps: WalkSteps,
     n_particles: int,
     rng: np.random.Generator,
     progress: Callable[[Iterable], Iterable] = iter,
-) -> Track:
+) -> PairTrack:
     """Filter a pair's trials.
 
     Parameters
     ----------
     fit : PairFit
-        The settings.
+        What was learned.
     coefficients : ndarray, shape (n_trials, 2, n_cosines)
         The trials, in the order of time.
     usable : ndarray of bool, shape (n_trials,)
         The other trials are only predicted.
-    steps : Steps
+    steps : WalkSteps
         Random walks that replace the learned processes.
     n_particles : int
         The number of particles.
@@ -94,11 +94,11 @@ def track_pair(
 
     Returns
     -------
-    track : Track
+    track : PairTrack
         The estimates. A bump that is not there has amplitude 0, and intervals that span what the
         constraints and the average allow.
     """
-    track, kinds = Track.zeros(len(usable), 2), fit.kinds
+    track, kinds = PairTrack.zeros(len(usable), 2), fit.kinds
     latency, width, amplitude = track.latency, track.width, track.amplitude
     if fit.model is not None:
         if steps.amplitude is not None:
@@ -130,10 +130,10 @@ def track_pair(
 
 
 def _filter(
-    model: Model,
+    model: PairModel,
     coefficients: np.ndarray,
     usable: np.ndarray,
-    steps: Steps,
+    steps: WalkSteps,
     n_particles: int,
     rng: np.random.Generator,
     progress: Callable[[Iterable], Iterable],
@@ -155,7 +155,7 @@ def _filter(
     trials: Iterable[Observation | None] = (
         Observation(data, noise, (guess, _GUESS_INFLATION * covariance)) if good else None
         for data, noise, guess, covariance, good in zip(
-            model.whiten(coefficients), local.loudness, guesses, covariances, usable, strict=True
+            model.whiten(coefficients), local.noise_scale, guesses, covariances, usable, strict=True
         )
     )
     particles = PairFilter(shapes, amplitudes, table, rules, n_particles, rng)
@@ -167,23 +167,21 @@ def _filter(
     bump_variance = np.zeros_like(bumps)
     bumps[:, order], bump_variance[:, order] = mean, variance
     readout = _readout(model.kinds)
-    # The filter takes the settings as known. Their error is added to first order.
+    # The filter takes the fixed effects as known. The delta method adds their error.
     sensitivity = readout @ local.sensitivity(model)
-    variance = bump_variance @ readout.T**2 + np.vecdot(
-        sensitivity @ model.uncertainty, sensitivity
-    )
+    variance = bump_variance @ readout.T**2 + np.vecdot(sensitivity @ model.covariance, sensitivity)
     value, variance = np.reshape([bumps @ readout.T, variance], (2, n_trials, 3, n_bumps, 2))
     return value.swapaxes(0, 1), variance.swapaxes(0, 1), lost
 
 
-def processes(model: Model, steps: Steps) -> tuple[Process, Process]:
+def processes(model: PairModel, steps: WalkSteps) -> tuple[Process, Process]:
     """Give the shapes' and the amplitudes' processes; a step that is given makes a random walk."""
-    persistence, start = model.persistence.copy(), model.spread**2
-    step = start * (1 - persistence**2)
+    autocorrelation, start = model.autocorrelation.copy(), model.sd**2
+    step = start * (1 - autocorrelation**2)
     for modes, given in zip([[0], [1], [2, 3]], steps, strict=True):
         if given is not None:
-            persistence[:, modes], step[:, modes] = 1, given**2
-    diagonals = np.array([persistence, step, start])
+            autocorrelation[:, modes], step[:, modes] = 1, given**2
+    diagonals = np.array([autocorrelation, step, start])
     patterns = block_diag(*model.patterns())
     return (
         Process(model.mean[:, :2].ravel(), *(np.diag(d[:, :2].ravel()) for d in diagonals)),
@@ -194,7 +192,9 @@ def processes(model: Model, steps: Steps) -> tuple[Process, Process]:
     )
 
 
-def _constraints(model: Model, shapes: Process, guesses: np.ndarray, n_trials: int) -> Constraints:
+def _constraints(
+    model: PairModel, shapes: Process, guesses: np.ndarray, n_trials: int
+) -> Constraints:
     """Give the physiological constraints, and bounds no wider than the particles will need."""
     n_bumps = len(model.kinds)
     walked = np.where(shapes.transition.diagonal() == 1, n_trials * shapes.step.diagonal(), 0)

@@ -4,10 +4,40 @@ Every column has unit Euclidean norm, so a state variance means the same at any 
 The wavelet basis is in ``_wavelets``, as a transform, because its matrix would be square.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import expit
 
 _DATA_ENERGY = 0.95
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The coordinates of waveforms along orthonormal columns (n_times, k)."""
+
+    vectors: np.ndarray
+
+    def forward(self, data: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        return _product(data, self.vectors, out)
+
+    def inverse(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        return _product(coefficients, self.vectors.T, out)
+
+
+class Identity:
+    """Samples as their own coordinates."""
+
+    def forward(self, data: np.ndarray) -> np.ndarray:
+        return data
+
+    def inverse(self, coefficients: np.ndarray) -> np.ndarray:
+        return coefficients
+
+
+def gaussian(lags: np.ndarray, width: np.ndarray | float) -> np.ndarray:
+    """Evaluate a Gaussian of height 1 and standard deviation ``width``."""
+    return np.exp(-0.5 * (lags / width) ** 2)
 
 
 def basis_size(n_times: int, sfreq: float, fmax: float) -> int:
@@ -40,7 +70,7 @@ def gaussian_basis(n_times: int, size: int) -> np.ndarray:
     if size == 1:
         return _unit_columns(np.ones((n_times, 1)))
     lag = np.linspace(0, size - 1, n_times)[:, None] - np.arange(size)
-    return _unit_columns(np.exp(-0.5 * (lag / 0.75) ** 2))
+    return _unit_columns(gaussian(lag, 0.75))
 
 
 def sigmoid_basis(n_times: int, size: int) -> np.ndarray:
@@ -92,3 +122,17 @@ def _sine_of_lag(rate: float, samples: np.ndarray, centres: np.ndarray) -> np.nd
 
 def _unit_columns(basis: np.ndarray) -> np.ndarray:
     return basis / np.linalg.norm(basis, axis=0)
+
+
+def symmetric_root(matrix: np.ndarray) -> np.ndarray:
+    """Give the symmetric square root of a covariance, taking negative eigenvalues as 0."""
+    values, axes = np.linalg.eigh(matrix)
+    return (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
+
+
+def _product(stack: np.ndarray, matrix: np.ndarray, out: np.ndarray | None) -> np.ndarray:
+    """Multiply in one BLAS call, where ``@`` would make one a trial. ``out`` is contiguous."""
+    if out is None:
+        out = np.empty((*stack.shape[:-1], matrix.shape[1]))
+    np.matmul(stack.reshape(-1, len(matrix)), matrix, out=out.reshape(-1, matrix.shape[1]))
+    return out

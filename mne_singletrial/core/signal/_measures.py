@@ -13,6 +13,13 @@ class Peak(NamedTuple):
     edge: np.ndarray  # the window holds no local peak, so this is one of its ends
 
 
+def subtract_baseline(waveforms: np.ndarray, baseline: slice | None) -> np.ndarray:
+    """Subtract the mean of the baseline, if there is one."""
+    if baseline is None:
+        return waveforms
+    return waveforms - waveforms[..., baseline].mean(axis=-1, keepdims=True)
+
+
 def orient(waves: np.ndarray, mode: str) -> np.ndarray:
     """Turn waveforms so that the wanted peaks point up."""
     return {"pos": np.positive, "neg": np.negative, "abs": np.abs}[mode](waves)

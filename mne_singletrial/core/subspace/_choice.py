@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 from scipy import fft
 
-from mne_singletrial.core.noise._stationary import StationaryBackground
+from mne_singletrial.core.noise._stationary import Variogram
 from mne_singletrial.core.subspace._estimate import (
     Subspace,
     from_frame,
@@ -86,7 +86,7 @@ def fit_subspace(
         return Subspace(stacked[:most], alpha or 0.0)
 
     coordinates = to_frame(trials, frame).reshape(len(trials), -1)
-    background = StationaryBackground(trials, baseline)
+    background = Variogram(trials, baseline)
     power = np.vecdot(coordinates, coordinates).mean()
     noise = background.variance_in(frame)
     scores = coordinates @ stacked.T

@@ -12,6 +12,8 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, eigsh
 
+from mne_singletrial.core.signal._bases import Frame
+
 _MAX_GRAM = 1024  # above this size, Lanczos iteration costs less than the full product
 
 
@@ -61,30 +63,19 @@ def gains(alpha: float, inside: np.ndarray) -> tuple[float, np.ndarray]:
 
 def to_frame(waveforms: np.ndarray, frame: np.ndarray | None) -> np.ndarray:
     """Give (..., n_times) in the coordinates of an orthonormal frame; None is the identity."""
-    return waveforms if frame is None else _along_last_axis(waveforms, frame)
+    return waveforms if frame is None else Frame(frame).forward(waveforms)
 
 
 def from_frame(coordinates: np.ndarray, frame: np.ndarray | None) -> np.ndarray:
     """Give the waveforms (..., n_times) that have these coordinates."""
-    return coordinates if frame is None else _along_last_axis(coordinates, frame.T)
+    return coordinates if frame is None else Frame(frame).inverse(coordinates)
 
 
 def leading_eigenvectors(trials: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Decompose the uncentred second moment of the stacked channels (equation 11).
 
-    Parameters
-    ----------
-    trials : ndarray, shape (n_trials, n_channels, n_times)
-        The measurements.
-    count : int
-        The most eigenvectors wanted. Those with a zero eigenvalue are left out.
-
-    Returns
-    -------
-    values : ndarray, shape (n_found,)
-        In descending order.
-    vectors : ndarray, shape (n_found, n_channels, n_times)
-        Orthonormal.
+    ``trials`` are (trial, channel, time). Give at most ``count`` non-zero eigenvalues, largest
+    first, and their eigenvectors (vector, channel, time).
     """
     stacked = trials.reshape(len(trials), -1)
     wide = stacked if len(stacked) <= stacked.shape[1] else stacked.T
@@ -106,8 +97,3 @@ def leading_eigenvectors(trials: np.ndarray, count: int) -> tuple[np.ndarray, np
     if wide is stacked:
         vectors = (vectors / np.sqrt(values)[:, None]) @ stacked
     return values / len(trials), vectors.reshape(len(kept), *trials.shape[1:])
-
-
-def _along_last_axis(array: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    # One large product is several times faster than a stack of small ones.
-    return (array.reshape(-1, len(matrix)) @ matrix).reshape(*array.shape[:-1], matrix.shape[1])

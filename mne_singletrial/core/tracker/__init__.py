@@ -1,12 +1,12 @@
 """The array code behind ComponentTracker. docs/methods/component_tracker.md has the equations.
 
-The parts of the model: ``_space`` (the reduction of a trial), ``_noise``, ``_bump`` (a component's
+The parts of the model: ``_reduction`` (of a trial to few numbers), ``_bump`` (a component's
 own wave), ``_locked`` (the rest of the response), ``_warp`` (how that moves), ``_gain`` (how its
 parts vary in size) and ``_chain`` (change over trials). ``_priors`` and ``_model`` hold what is
 assumed and what is learned.
 
 Inference: ``_infer`` has one trial's posterior and ``_state`` that of a condition, on the grids of
-``_search``. ``_fit`` starts from the peak that ``_average`` finds, repeats the ``_updates`` and
+``_search``. ``_fit`` starts from the peak that ``_presence`` finds, repeats the ``_updates`` and
 ends in ``_finish``. ``_learn`` runs it with and without labels, and ``_track`` applies the result.
 ``_peak``, ``_mean`` and ``_unpooled`` give the table's columns, ``_waveforms`` the estimated
 trials, and ``_check`` holds them against the average.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mne_singletrial.core.tracker._priors import Priors
-from mne_singletrial.core.tracker._reduction import Space
+from mne_singletrial.core.tracker._reduction import Reduction
 from mne_singletrial.core.tracker._search import N_STEPS
 
 _REACH = 2  # of the bump on either side, in window lengths
@@ -58,10 +58,10 @@ class Bump:
         return replace(self, parameters=np.clip(self.parameters + step, _LOWEST, _HIGHEST))
 
 
-class Placer:
+class TemplateGrid:
     """Reduces a bump to cosines, at each of ``delays``, which are ``length / N_STEPS`` apart."""
 
-    def __init__(self, space: Space, bump: Bump, delays: np.ndarray) -> None:
+    def __init__(self, space: Reduction, bump: Bump, delays: np.ndarray) -> None:
         step, reach = bump.length / N_STEPS, _REACH * N_STEPS
         self._times = bump.anchor + step * np.arange(-reach, reach + 1)
         times = bump.anchor + delays[0] + step * np.arange(-reach, len(delays) + reach)
@@ -76,18 +76,18 @@ class Placer:
 
 
 def bump_step(
-    bump: Bump, derivatives: np.ndarray, energy: np.ndarray, match: np.ndarray, priors: Priors
+    bump: Bump, derivatives: np.ndarray, information: np.ndarray, score: np.ndarray, priors: Priors
 ) -> np.ndarray:
-    """Give a Gauss-Newton step on ``sum(match * templates - energy * templates**2 / 2)``.
+    """Give a Gauss-Newton step on ``sum(score * templates - information * templates**2 / 2)``.
 
-    ``energy`` and ``match`` (point, cosine) are sums over trials of the expected squared amplitude
-    and of the expected amplitude times the data, both weighted by the noise precision.
+    ``information`` and ``score`` (point, cosine) are sums over trials of the expected squared
+    amplitude and of the expected amplitude times the data, both weighted by the noise precision.
     """
     mean, sd = _prior(priors)
     flat = derivatives.reshape(len(mean), -1)
-    information = (flat * energy.ravel()) @ flat.T + np.diag(sd**-2.0)
-    gradient = flat @ (match - energy * derivatives[0]).ravel()
-    step = np.linalg.solve(information, gradient - (np.r_[0, bump.parameters] - mean) / sd**2)[1:]
+    hessian = (flat * information.ravel()) @ flat.T + np.diag(sd**-2.0)
+    gradient = flat @ (score - information * derivatives[0]).ravel()
+    step = np.linalg.solve(hessian, gradient - (np.r_[0, bump.parameters] - mean) / sd**2)[1:]
     units = np.array([np.exp(bump.parameters[1]), 1, 1])
     return step / max(1, np.abs(step / units).max() / _TRUST)
 

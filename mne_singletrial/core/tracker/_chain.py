@@ -92,6 +92,7 @@ def diffusion(grid: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     order = np.arange(n)
     modes = cosine_basis(n, n)
     variances = (np.asarray(sizes) / (grid[1] - grid[0])) ** 2
+    # Cosine k decays at half the second difference's eigenvalue, 1 - cos(π k / n).
     decay = np.exp(-variances[:, None] * (1 - np.cos(np.pi * order / n)))
     return np.maximum((modes * decay[:, None]) @ modes.T, _TINY)
 
@@ -113,7 +114,7 @@ def log_posterior(dynamics: Dynamics, grid: np.ndarray, emissions: np.ndarray) -
     return np.log(totals[..., 0]).sum(0) + np.log(dynamics.weights)
 
 
-def levels_from_others(dynamics: Dynamics, grid: np.ndarray, emissions: np.ndarray) -> np.ndarray:
+def leave_one_out_levels(dynamics: Dynamics, grid: np.ndarray, emissions: np.ndarray) -> np.ndarray:
     """Give each trial's distribution of (jitter, level) given all the other trials.
 
     This is the forward-backward algorithm with the trial's own emission left out. Both the

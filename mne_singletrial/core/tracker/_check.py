@@ -12,7 +12,7 @@ _ERRORS = 3.5  # standard errors; generous, since every time in the window is te
 _SLACK = 0.1  # of the response's range: a gap that no reader of the plot would mind
 
 
-def towering_share(tracking: Tracking, index: int, rows: np.ndarray, factor: float) -> float:
+def outsized_share(tracking: Tracking, index: int, rows: np.ndarray, factor: float) -> float:
     """Give the share of trials whose extreme in the window is ``factor`` times a quiet one's.
 
     The model gives such trials little weight, but a plain mean takes them in full. The quiet one is

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mne_singletrial.core.noise._spectrum import symmetric_root
+from mne_singletrial.core.signal._bases import symmetric_root
 from mne_singletrial.core.tracker._bump import bump_covariance
 from mne_singletrial.core.tracker._gain import LocalGain
 from mne_singletrial.core.tracker._locked import LockedFit
 from mne_singletrial.core.tracker._model import Population
-from mne_singletrial.core.tracker._peak import draw_peaks, draw_states, locate, normals
+from mne_singletrial.core.tracker._peak import draw_peaks, draw_posterior, locate, normal_scores
 from mne_singletrial.core.tracker._state import ComponentState, ConditionState
 from mne_singletrial.core.tracker._updates import add_remainder
 
@@ -28,9 +28,7 @@ def finish(
     source.latency_sd, source.amplitude_sd = float(when.std()), float(height.std())
 
     gain = LocalGain(state, component)
-    shifts, mobility, amplitudes = draw_states(component)
-    points = np.take_along_axis(component.lattice.points, shifts, axis=1)
-    source.gain_size = gain.fit_size(gain.scores(points, mobility, amplitudes))
+    source.gain_size = gain.fit_size(gain.scores(*draw_posterior(component)))
     # Random tilts push a lopsided peak toward its gentler side, and raise any peak. That would
     # come from the width of the priors, and not from the trials.
     wide, narrow = (draw_peaks(state, component, scattered) for scattered in (True, False))
@@ -52,14 +50,14 @@ def _typical_response(
     """
     source, search, lattice = component.source, component.search, component.lattice
     precision = state.weights * (state.noise.precision @ source.pattern @ source.pattern)
-    expected = component.sums()[1].sum(2)
+    expected = component.weighted_moments()[1].sum(2)
     shape = bump_covariance(component.derivatives, expected, precision, state.setting.priors)
     derivatives = source.population.amplitude[0] * source.bump.derivatives(search.grid)
     shape = component.gain**2 * shape + np.diag([gain_error**2, 0, 0, 0])
     synthesis = state.setting.space.synthesis(np.median(lattice.offsets) + search.grid)
-    typical = (
-        component.gain * derivatives[0] + synthesis @ state.response.locked @ component.readout
-    )
+    locked = synthesis @ state.response.locked @ component.readout
     total = derivatives.T @ shape @ derivatives + synthesis @ covariance @ synthesis.T
     root = symmetric_root(total)
-    return typical, source.peak.sign * normals(len(root), stream=1) @ root
+    return locked + component.gain * derivatives[0], source.peak.sign * normal_scores(
+        len(root), stream=1
+    ) @ root

@@ -5,11 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from mne_singletrial.core.noise._spectrum import Noise, fit_noise, scatter, timing_band
+from mne_singletrial.core.noise._spectrum import Spectrum, fit_spectrum, scatter
 from mne_singletrial.core.tracker._bump import Bump
 from mne_singletrial.core.tracker._finish import finish
 from mne_singletrial.core.tracker._locked import LockedFit, locked_basis
-from mne_singletrial.core.tracker._model import Fit, Population, Response, Setting, Source
+from mne_singletrial.core.tracker._model import (
+    ComponentFit,
+    Population,
+    Response,
+    ResponsesFit,
+    Setting,
+)
 from mne_singletrial.core.tracker._presence import find_peaks
 from mne_singletrial.core.tracker._state import ConditionState
 from mne_singletrial.core.tracker._updates import (
@@ -40,7 +46,7 @@ def fit_conditions(
     locks: np.ndarray,
     warps: Sequence[np.ndarray],
     progress: Progress = iter,
-) -> Fit:
+) -> ResponsesFit:
     """Iterate until no condition's expected responses change by more than the tolerance.
 
     Parameters
@@ -62,13 +68,13 @@ def fit_conditions(
 
     Returns
     -------
-    Fit
+    ResponsesFit
         What was learned.
     """
     groups = {label: rows[good[rows]] for label, rows in groups.items()}
     lengths = np.array([search.length for search in setting.searches])
     basis = locked_basis(setting.space, lengths)
-    band = timing_band(setting.space.frequencies, setting.priors.width * lengths)
+    band = _timing_band(setting.space.frequencies, setting.priors.width * lengths)
     states = _start(setting, coefficients, groups, locks, warps, band)
     learners = [_Learner(state, basis) for state in states.values()]
     n_iter, converged = 0, False
@@ -83,7 +89,7 @@ def fit_conditions(
         for component, error in zip(learner.components, learner.gain_errors, strict=True):
             finish(learner.state, component, learner.locked, error)
     responses = {label: state.response for label, state in states.items()}
-    return Fit(responses, noise, n_iter, converged)
+    return ResponsesFit(responses, noise, n_iter, converged)
 
 
 class _Learner:
@@ -136,11 +142,14 @@ def _start(
     deviations = np.vstack(
         [coefficients[rows] - coefficients[rows].mean(0) for rows in groups.values()]
     )
-    noise = fit_noise(
-        scatter(deviations, np.ones(deviations.shape[:2])), len(deviations), band, priors
+    noise = fit_spectrum(
+        scatter(deviations, np.ones(deviations.shape[:2])),
+        len(deviations),
+        band,
+        priors.noise_floor,
     )
-    weights = noise.weights(noise.squares(deviations), priors)
-    noise = fit_noise(scatter(deviations, weights), len(deviations), band, priors)
+    weights = noise.weights(noise.squares(deviations), priors.trial_dof, priors.band_dof)
+    noise = fit_spectrum(scatter(deviations, weights), len(deviations), band, priors.noise_floor)
 
     responses = {label: Response(np.zeros(coefficients.shape[1:])) for label in groups}
     for search, readout, lock in zip(setting.searches, setting.readouts, locks, strict=True):
@@ -149,7 +158,7 @@ def _start(
         population = replace(_START, shift=(0.0, _START.shift[1] * search.length**2))
         for label, peak in peaks.items():
             bump = Bump.expected(peak.time, search.length, priors)
-            source = Source(
+            source = ComponentFit(
                 peak, bump, np.zeros(n_directions), mobility / mobility.sum(), population
             )
             responses[label].sources.append(source)
@@ -168,7 +177,7 @@ def _start(
     return states
 
 
-def _update_noise(states: Sequence[ConditionState], band: np.ndarray) -> Noise:
+def _update_noise(states: Sequence[ConditionState], band: np.ndarray) -> Spectrum:
     """Update the noise scales and the covariance."""
     total = np.zeros(states[0].noise.covariance.shape)
     for state in states:
@@ -176,7 +185,9 @@ def _update_noise(states: Sequence[ConditionState], band: np.ndarray) -> Noise:
         total += scatter(state.residuals(), state.weights)
         for component in state.components:
             total += component.covariance(state.weights)
-    noise = fit_noise(total, sum(len(s.good) for s in states), band, states[0].setting.priors)
+    noise = fit_spectrum(
+        total, sum(len(s.good) for s in states), band, states[0].setting.priors.noise_floor
+    )
     for state in states:
         state.noise = noise
     return noise
@@ -199,3 +210,10 @@ def _find_peaks_again(
         peaks = find_peaks(setting.space, search, series, locks[index], groups, setting.priors)
         for label, peak in peaks.items():
             states[label].response.sources[index].peak = peak
+
+
+def _timing_band(frequencies: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Weigh frequencies by the power spectrum of the slope of Gaussians of ``widths`` seconds."""
+    squares = (2 * np.pi * widths[:, None] * frequencies) ** 2
+    spectra = squares * np.exp(squares[:, :1] - squares)
+    return np.mean(spectra / spectra.sum(1, keepdims=True), axis=0)

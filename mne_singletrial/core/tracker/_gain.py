@@ -5,8 +5,9 @@ and amplitude it is linear and Gaussian, so its posterior has a closed form.
 """
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
+from mne_singletrial.core.signal._bases import gaussian
 from mne_singletrial.core.tracker._state import ComponentState, ConditionState
 
 _SIZES = np.geomspace(0.03, 1, 12)  # the standard deviations that are weighed
@@ -33,22 +34,17 @@ class LocalGain:
         products = np.einsum("ikd,jkd->kij", self._weighted, self.design)
         self.information = np.tensordot(state.weights, products, axes=1)
 
-    def scores(self, points: np.ndarray, mobility: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
+    def scores(self, shift: np.ndarray, mobility: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
         """Give the gradient (trial, draw, piece) of the log likelihood, at draws (trial, draw)."""
         state, component = self._state, self._component
-        rows = np.arange(len(points))[:, None]
+        rows, points = np.arange(len(shift))[:, None], component.lattice.at(shift)
         total = self._project(state.residuals() + component.mean)
         moves = np.einsum("phkd,ikd->kphi", component.moves, self._weighted, optimize=True)
-        bumps = (
-            component.templates.T[..., None]
-            * (self._weighted @ component.source.pattern).T[:, None]
-        )
+        along = self._weighted @ component.source.pattern
+        bumps = np.einsum("pk,ik->kpi", component.templates, along)
         moves, bumps = (np.tensordot(state.weights, x, axes=1) for x in (moves, bumps))
-        return (
-            total[:, None]
-            - moves[rows, points, mobility]
-            - amplitude[..., None] * bumps[rows, points]
-        )
+        own = moves[rows, points, mobility] + amplitude[..., None] * bumps[rows, points]
+        return total[:, None] - own
 
     def covariance(self) -> np.ndarray:
         """Give the weights' covariance (trial, piece, piece), given shift and amplitude."""
@@ -61,7 +57,10 @@ class LocalGain:
         return np.tensordot(weights[:, 0], self.design, axes=1)
 
     def fit_size(self, scores: np.ndarray) -> float:
-        """Give the posterior mean of the weights' standard deviation, from ``scores``."""
+        """Give the posterior mean of the weights' standard deviation s, from ``scores`` g.
+
+        With the posterior covariance V, the log evidence is ``(g' V g + log det(V / s²)) / 2``.
+        """
         priors = self._state.setting.priors
         values, axes = np.linalg.eigh(self.information)
         squares = (scores @ axes) ** 2
@@ -69,7 +68,7 @@ class LocalGain:
         log = logsumexp(0.5 * squares @ variances, axis=1).sum(0)
         log += 0.5 * np.log(variances / _SIZES**2).sum((0, 1))
         log -= 0.5 * (np.log(_SIZES / priors.gain_size) / priors.gain_size_sd) ** 2
-        return float(np.exp(log - logsumexp(log)) @ _SIZES)
+        return float(softmax(log) @ _SIZES)
 
     def _project(self, coefficients: np.ndarray) -> np.ndarray:
         weighted = coefficients * self._state.weights[..., None]
@@ -85,16 +84,13 @@ def _pieces(state: ConditionState, component: ComponentState) -> np.ndarray:
     width = state.setting.priors.gain_length * search.length
     centres = np.arange(search.tmin - width, search.tmax + 1.499 * width, width)
     # Gaussians a width apart sum to sqrt(2 pi), and their squares to sqrt(pi).
-    tiles = np.exp(-0.5 * ((times[:, None] - centres) / width) ** 2)
+    tiles = gaussian(times[:, None] - centres, width)
     plateau, tiles = tiles.sum(1) / np.sqrt(2 * np.pi), tiles / np.pi**0.25
 
-    mean, variance = source.population.shift
-    bell = np.exp(-0.5 * (search.shifts - mean) ** 2 / variance) + 1e-12
-    bump = bell @ component.templates / bell.sum()
-    typical = state.response.locked + source.population.amplitude[0] * np.outer(
-        bump, source.pattern
-    )
-    typical += np.tensordot(np.outer(bell / bell.sum(), source.mobility), component.moves, axes=2)
+    shifts = source.population.shift_probabilities(search.shifts)
+    bump, height = shifts @ component.templates, source.population.amplitude[0]
+    typical = state.response.locked + height * np.outer(bump, source.pattern)
+    typical += np.tensordot(np.outer(shifts, source.mobility), component.moves, axes=2)
     synthesis = space.synthesis(times)
     # The bump's overall size is the amplitude's to vary, so the gain averages zero under it.
     under = (synthesis @ bump) ** 2 * (plateau > 0.5) + 1e-300

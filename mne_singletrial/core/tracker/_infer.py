@@ -13,7 +13,7 @@ from scipy.special import logsumexp, softmax
 from mne_singletrial.core.tracker._chain import (
     Dynamics,
     diffusion,
-    levels_from_others,
+    leave_one_out_levels,
     log_posterior,
     prior_dynamics,
 )
@@ -28,15 +28,15 @@ _NEARLY_ALWAYS = 0.9
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """What each trial says: its log likelihood is ``base + a * match - a**2 * energy / 2``.
+class Likelihood:
+    """Of the amplitude a. Its log is ``constant + a * score - a**2 * information / 2``.
 
-    The axes are (trial, shift, mobility); ``energy`` has one mobility. Zeros say nothing.
+    The axes are (trial, shift, mobility); ``information`` has one mobility. Zeros say nothing.
     """
 
-    base: np.ndarray
-    match: np.ndarray
-    energy: np.ndarray
+    constant: np.ndarray
+    score: np.ndarray
+    information: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -87,35 +87,35 @@ class Posterior:
         return mean, np.sum(self.probability * squares, axis=(1, 2))
 
 
-def combine(evidence: Evidence, prior: TrialPrior) -> Posterior:
+def combine(likelihood: Likelihood, prior: TrialPrior) -> Posterior:
     """Apply Bayes's rule to each trial."""
-    joint = _likelihood(evidence, prior) * prior.shift[..., None] * prior.mobility
-    precision = evidence.energy + 1 / prior.variance[:, None, None]
-    mean = (evidence.match + (prior.mean / prior.variance)[:, None, None]) / precision
+    joint = _marginal_likelihood(likelihood, prior) * prior.shift[..., None] * prior.mobility
+    precision = likelihood.information + 1 / prior.variance[:, None, None]
+    mean = (likelihood.score + (prior.mean / prior.variance)[:, None, None]) / precision
     return Posterior(joint / joint.sum((1, 2), keepdims=True), mean, 1 / precision)
 
 
 def fit_shift_dynamics(
-    evidence: Evidence, prior: TrialPrior, shifts: np.ndarray, priors: Priors
+    likelihood: Likelihood, prior: TrialPrior, shifts: np.ndarray, priors: Priors
 ) -> Dynamics:
     """Learn how the shift changes over a condition's trials, given in order."""
     dynamics = prior_dynamics(np.ptp(shifts), len(prior.mean), priors.shift_jitter, priors.no_drift)
-    emissions = _shift_emissions(evidence, prior, diffusion(shifts, dynamics.jitters))
-    return _reweighted(dynamics, log_posterior(dynamics, shifts, emissions))
+    emissions = _shift_emissions(likelihood, prior, diffusion(shifts, dynamics.jitters))
+    return replace(dynamics, weights=softmax(log_posterior(dynamics, shifts, emissions)))
 
 
-def fit_amplitude_dynamics(evidence: Evidence, prior: TrialPrior, priors: Priors) -> Dynamics:
+def fit_amplitude_dynamics(likelihood: Likelihood, prior: TrialPrior, priors: Priors) -> Dynamics:
     """Learn how the amplitude changes over a condition's trials, given in order."""
-    measured, noise = amplitude_sites(evidence, prior)
+    measured, noise = amplitude_sites(likelihood, prior)
     levels = _amplitude_levels(measured, noise)
     extent = _RANGE * np.ptp(levels) / np.ptp(_LEVELS)
     dynamics = prior_dynamics(extent, len(measured), priors.amplitude_jitter, priors.no_drift)
     emissions, _ = _amplitude_emissions(measured, noise, levels, dynamics)
-    return _reweighted(dynamics, log_posterior(dynamics, levels, emissions))
+    return replace(dynamics, weights=softmax(log_posterior(dynamics, levels, emissions)))
 
 
 def choose_mobility(
-    evidence: Evidence, prior: TrialPrior, shifts: np.ndarray, priors: Priors
+    likelihood: Likelihood, prior: TrialPrior, shifts: np.ndarray, priors: Priors
 ) -> np.ndarray:
     """Give the mobilities' probabilities to start from: each weighed as if it nearly always held.
 
@@ -125,53 +125,53 @@ def choose_mobility(
     dynamics = prior_dynamics(np.ptp(shifts), len(prior.mean), priors.shift_jitter, priors.no_drift)
     blur = diffusion(shifts, dynamics.jitters)
     starts = _NEARLY_ALWAYS * np.eye(len(prior.mobility)) + (1 - _NEARLY_ALWAYS) * prior.mobility
-    emissions = (_shift_emissions(evidence, replace(prior, mobility=x), blur) for x in starts)
+    emissions = (_shift_emissions(likelihood, replace(prior, mobility=x), blur) for x in starts)
     log = [logsumexp(log_posterior(dynamics, shifts, each)) for each in emissions]
     return softmax(log + np.log(prior.mobility)) @ starts
 
 
-def fit_mobility(evidence: Evidence, prior: TrialPrior, counts: np.ndarray) -> np.ndarray:
+def fit_mobility(likelihood: Likelihood, prior: TrialPrior, counts: np.ndarray) -> np.ndarray:
     """Learn the mobilities' probabilities, by EM for a mixture with Dirichlet ``counts``."""
-    likelihood = np.einsum("nsh,ns->nh", _likelihood(evidence, prior), prior.shift)
+    marginal = np.einsum("nsh,ns->nh", _marginal_likelihood(likelihood, prior), prior.shift)
     mobility = prior.mobility
     for _ in range(_N_MIXTURE_UPDATES):
-        totals = mobility * ((1 / (likelihood @ mobility)) @ likelihood) + counts
+        totals = mobility * ((1 / (marginal @ mobility)) @ marginal) + counts
         mobility = totals / totals.sum()
     return mobility
 
 
 def pool_shift(
-    evidence: Evidence, prior: TrialPrior, shifts: np.ndarray, dynamics: Dynamics
+    likelihood: Likelihood, prior: TrialPrior, shifts: np.ndarray, dynamics: Dynamics
 ) -> TrialPrior:
     """Update what the other trials of a condition, given in order, say of each one's shift."""
     blur = diffusion(shifts, dynamics.jitters)
-    others = levels_from_others(dynamics, shifts, _shift_emissions(evidence, prior, blur))
+    others = leave_one_out_levels(dynamics, shifts, _shift_emissions(likelihood, prior, blur))
     return replace(prior, shift=np.tensordot(others, blur, axes=2))
 
 
-def pool_amplitude(evidence: Evidence, prior: TrialPrior, dynamics: Dynamics) -> TrialPrior:
+def pool_amplitude(likelihood: Likelihood, prior: TrialPrior, dynamics: Dynamics) -> TrialPrior:
     """Update what the other trials of a condition, given in order, say of each one's amplitude."""
-    measured, noise = amplitude_sites(evidence, prior)
+    measured, noise = amplitude_sites(likelihood, prior)
     levels = _amplitude_levels(measured, noise)
     emissions, jitters = _amplitude_emissions(measured, noise, levels, dynamics)
-    others = levels_from_others(dynamics, levels, emissions)
+    others = leave_one_out_levels(dynamics, levels, emissions)
     level = others.sum(1)
     mean = level @ levels
     variance = np.sum(level * (levels - mean[:, None]) ** 2, axis=1) + others.sum(2) @ jitters
     return replace(prior, mean=mean, variance=variance)
 
 
-def amplitude_sites(evidence: Evidence, prior: TrialPrior) -> tuple[np.ndarray, np.ndarray]:
+def amplitude_sites(likelihood: Likelihood, prior: TrialPrior) -> tuple[np.ndarray, np.ndarray]:
     """Sum up each trial as one Gaussian measurement of its amplitude: a value and a variance.
 
     The Gaussian has the slope of the true log likelihood at the prior mean. Not knowing the shift
     costs information; that share is pooled over trials, as one trial's curvature may be negative.
     """
-    probability = combine(evidence, prior).probability
-    widening = 1 + prior.variance[:, None, None] * evidence.energy
-    slopes = (evidence.match - prior.mean[:, None, None] * evidence.energy) / widening
+    probability = combine(likelihood, prior).probability
+    inflation = 1 + prior.variance[:, None, None] * likelihood.information
+    slopes = (likelihood.score - prior.mean[:, None, None] * likelihood.information) / inflation
     slope = np.sum(probability * slopes, axis=(1, 2))
-    curvature = np.sum(probability * evidence.energy / widening, axis=(1, 2))
+    curvature = np.sum(probability * likelihood.information / inflation, axis=(1, 2))
     lost = np.sum(probability * (slopes - slope[:, None, None]) ** 2)
     curvature *= max(1 - lost / max(curvature.sum(), 1e-300), _LEAST_INFORMATION)
     curvature = np.maximum(curvature, 1e-12 / prior.variance)
@@ -179,22 +179,22 @@ def amplitude_sites(evidence: Evidence, prior: TrialPrior) -> tuple[np.ndarray, 
     return prior.mean + slope / curvature, variance
 
 
-def _likelihood(evidence: Evidence, prior: TrialPrior) -> np.ndarray:
-    """Integrate the amplitude out against its Gaussian. Each trial's result peaks at 1."""
+def _marginal_likelihood(likelihood: Likelihood, prior: TrialPrior) -> np.ndarray:
+    """Integrate the amplitude out, by completing the square. Each trial's result peaks at 1."""
     mean, variance = prior.mean[:, None, None], prior.variance[:, None, None]
-    innovation = evidence.match - mean * evidence.energy
-    widening = 1 + variance * evidence.energy
-    log = evidence.base + 0.5 * (
-        mean * (evidence.match + innovation)
-        + variance / widening * innovation**2
-        - np.log(widening)
+    innovation = likelihood.score - mean * likelihood.information
+    inflation = 1 + variance * likelihood.information
+    log = likelihood.constant + 0.5 * (
+        mean * (likelihood.score + innovation)
+        + variance / inflation * innovation**2
+        - np.log(inflation)
     )
     return np.exp(np.maximum(log - log.max((1, 2), keepdims=True), _LOG_FLOOR))
 
 
-def _shift_emissions(evidence: Evidence, prior: TrialPrior, blur: np.ndarray) -> np.ndarray:
+def _shift_emissions(likelihood: Likelihood, prior: TrialPrior, blur: np.ndarray) -> np.ndarray:
     """Give the likelihoods (trial, jitter, level)."""
-    return np.tensordot(_likelihood(evidence, prior) @ prior.mobility, blur, axes=(1, 1))
+    return np.tensordot(_marginal_likelihood(likelihood, prior) @ prior.mobility, blur, axes=(1, 1))
 
 
 def _amplitude_emissions(
@@ -205,11 +205,6 @@ def _amplitude_emissions(
     total = (noise[:, None] + jitters)[..., None]
     log = -0.5 * ((measured[:, None, None] - levels) ** 2 / total + np.log(total))
     return np.exp(np.maximum(log - log.max((1, 2), keepdims=True), _LOG_FLOOR / 2)), jitters
-
-
-def _reweighted(dynamics: Dynamics, log_weights: np.ndarray) -> Dynamics:
-    weights = np.exp(log_weights - log_weights.max())
-    return replace(dynamics, weights=weights / weights.sum())
 
 
 def _amplitude_levels(measured: np.ndarray, noise: np.ndarray) -> np.ndarray:

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from mne_singletrial.core.signal._measures import subtract_baseline
 from mne_singletrial.core.tracker._fit import Progress, fit_conditions
-from mne_singletrial.core.tracker._mean import modelled_mean, window_weights
-from mne_singletrial.core.tracker._model import MIN_TRIALS, Fit, Sample, Setting
+from mne_singletrial.core.tracker._mean import measured_mean, modelled_mean
+from mne_singletrial.core.tracker._model import MIN_TRIALS, ResponsesFit, Setting, TrialData
 from mne_singletrial.core.tracker._priors import Priors
-from mne_singletrial.core.tracker._reduction import fit_space
+from mne_singletrial.core.tracker._reduction import fit_reduction
 from mne_singletrial.core.tracker._search import Search
-from mne_singletrial.core.tracker._track import Model, Tracking
+from mne_singletrial.core.tracker._track import TrackerModel, Tracking
 from mne_singletrial.core.tracker._unpooled import (
     PROBE,
     Calibration,
@@ -19,8 +20,7 @@ from mne_singletrial.core.tracker._unpooled import (
     covariates,
     delayed,
     enlarged,
-    from_baseline,
-    read_alone,
+    read_unpooled,
 )
 from mne_singletrial.core.tracker._warp import warps
 
@@ -28,17 +28,17 @@ _MAX_PROBES = 200  # trials that are enough to measure one slope
 
 
 def learn(
-    sample: Sample,
+    sample: TrialData,
     searches: Sequence[Search],
     baseline: slice | None,
     priors: Priors,
     progress: Progress = iter,
 ) -> Tracking:
-    """Fit the model with the labels and without them. Give it as applied to the same trials.
+    """ResponsesFit the model with the labels and without them. Give it as applied to the same trials.
 
     Parameters
     ----------
-    sample : Sample
+    sample : TrialData
         The trials. At least one condition has ``MIN_TRIALS`` good ones.
     searches : list of Search
         The components.
@@ -58,15 +58,13 @@ def learn(
     windows = np.array([(search.tmin, search.tmax) for search in searches])
     spans = windows + np.column_stack([np.nanmin(locks[:, good], 1), np.nanmax(locks[:, good], 1)])
     readouts, lengths = np.array([search.readout for search in searches]), np.diff(windows)[:, 0]
-    space, coefficients = fit_space(
+    space, coefficients = fit_reduction(
         sample.data, sample.times, good, spans, lengths, readouts, baseline
     )
-    setting, moving = (
-        Setting(space, list(searches), baseline, priors),
-        [warps(space, s) for s in searches],
-    )
+    setting = Setting(space, list(searches), baseline, priors)
+    moving = [warps(space, search) for search in searches]
 
-    def fit(groups: dict[Hashable, np.ndarray]) -> Fit:
+    def fit(groups: dict[Hashable, np.ndarray]) -> ResponsesFit:
         result = fit_conditions(setting, coefficients, groups, good, locks, moving, progress)
         _set_levels(setting, result, sample, groups)
         return result
@@ -78,19 +76,20 @@ def learn(
         labelled = fit(
             {k: rows for k, rows in sample.groups.items() if good[rows].sum() >= MIN_TRIALS}
         )
-    tracking = Tracking(Model(setting, labelled, blind, []), sample, coefficients, moving)
+    tracking = Tracking(TrackerModel(setting, labelled, blind, []), sample, coefficients, moving)
     _anchor_means(tracking)
     tracking.model.calibrations.extend(_calibrations(tracking))
     return tracking
 
 
 def _set_levels(
-    setting: Setting, fit: Fit, sample: Sample, groups: dict[Hashable, np.ndarray]
+    setting: Setting, fit: ResponsesFit, sample: TrialData, groups: dict[Hashable, np.ndarray]
 ) -> None:
     """Measure the constant that the cosines leave out. It is 0 if the baseline is in reach."""
     reference = np.isin(sample.times, setting.space.reference)
-    for index in range(len(setting.searches)):
-        levels = from_baseline(setting, index, sample)[:, reference].mean(1)
+    for index, search in enumerate(setting.searches):
+        series = subtract_baseline(search.readout @ sample.data, setting.baseline)
+        levels = series[:, reference].mean(1)
         for label, rows in groups.items():
             fit.responses[label].sources[index].level = levels[rows[sample.good[rows]]].mean()
 
@@ -99,12 +98,11 @@ def _anchor_means(tracking: Tracking) -> None:
     """Make each condition's mean amplitude the average's, which no prior should shrink."""
     sample, setting = tracking.sample, tracking.model.setting
     for index, search in enumerate(setting.searches):
-        weights = window_weights(search, sample.times, sample.locks[index])
-        measured = np.sum(weights * from_baseline(setting, index, sample), axis=1)
+        measured = measured_mean(search, sample, index, setting.baseline)
         for label, state in tracking.states.items():
             component, rows = state.components[index], sample.groups[label]
             if (usable := state.good & component.lattice.known).sum() >= MIN_TRIALS:
-                mean, _ = modelled_mean(state, component, sample.times, weights[rows])
+                mean, _ = modelled_mean(state, component, sample.times, sample.locks[index, rows])
                 gaps = (measured[rows] - mean)[usable]
                 component.source.mean_offset = gaps.mean()
                 component.source.mean_sd = gaps.std(ddof=1) / np.sqrt(len(gaps))
@@ -112,20 +110,20 @@ def _anchor_means(tracking: Tracking) -> None:
 
 def _calibrations(tracking: Tracking) -> list[dict[str, Calibration]]:
     sample, setting, results = tracking.sample, tracking.model.setting, []
-    state = tracking.alone(tracking.coefficients, slice(None))
+    state = tracking.unpooled_state
     for index, component in enumerate(state.components):
         rows = sample.order[(sample.good & component.lattice.known)[sample.order]]
         probes = rows[:: 1 + (len(rows) - 1) // _MAX_PROBES]
         part = replace(sample, data=sample.data[probes], locks=sample.locks[:, probes])
         later = delayed(state, component, PROBE), PROBE * component.search.step
         # Opposite signs in alternate trials cancel the curvature of the response to a probe.
-        readings, followed = read_alone(state, index, sample), {}
+        readings, recovered = tracking.readings[index], {}
         signs = (-1.0) ** np.arange(len(probes))
         for name, (change, size) in ("latency", later), ("amplitude", enlarged(component)):
             probed = tracking.coefficients[probes] + signs[:, None, None] * change[probes]
-            values = read_alone(tracking.alone(probed, probes), index, part)[name].value
-            followed[name] = float(np.mean(signs * (values - readings[name].value[probes])) / size)
+            values = read_unpooled(tracking.infer_unpooled(probed, probes), index, part)[name].value
+            recovered[name] = float(np.mean(signs * (values - readings[name].value[probes])) / size)
         if component.source.peak.absent:
-            del followed["amplitude"]  # it is then read off the trial in full, and not shrunk
-        results.append(calibrate(readings, followed, covariates(setting, index, sample), rows))
+            del recovered["amplitude"]  # it is then read off the trial in full, and not shrunk
+        results.append(calibrate(readings, recovered, covariates(setting, index, sample), rows))
     return results

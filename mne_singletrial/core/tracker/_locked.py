@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from mne_singletrial.core.noise._spectrum import Noise, smooth_spectrum, symmetric_root
+from mne_singletrial.core._relevance import SparseRegression
+from mne_singletrial.core.noise._spectrum import Spectrum, smooth_spectrum
+from mne_singletrial.core.signal._bases import gaussian, symmetric_root
 from mne_singletrial.core.tracker._priors import Priors
-from mne_singletrial.core.tracker._reduction import Space
+from mne_singletrial.core.tracker._reduction import Reduction
 
 _WIDTHS = np.array([1 / 20, 1 / 7, 1 / 2.5])  # in window lengths: sharp, middling and slow waves
 _REMAINDERS = np.geomspace(1 / 16, 16, 17)  # multiples of the prior's median that are weighed
@@ -37,18 +39,18 @@ class LockedFit:
     covariances: np.ndarray
 
 
-def locked_basis(space: Space, lengths: np.ndarray) -> np.ndarray:
+def locked_basis(space: Reduction, lengths: np.ndarray) -> np.ndarray:
     """Give Gaussians (cosine, function) of several widths, for windows of ``lengths`` seconds."""
     widths = np.r_[_WIDTHS * lengths.min(), _WIDTHS[-1] * lengths.max()]
     finest = 1 / (4 * space.frequencies[-1])
     return np.hstack([gaussians(space, width) for width in np.unique(np.maximum(widths, finest))])
 
 
-def gaussians(space: Space, width: float) -> np.ndarray:
+def gaussians(space: Reduction, width: float) -> np.ndarray:
     """Tile the span with Gaussians (cosine, function), each a width from the next."""
     times, reduction = space.quadrature()
     centres = np.arange(space.start, space.stop + 0.499 * width, width)
-    return reduction @ np.exp(-0.5 * ((times[:, None] - centres) / width) ** 2)
+    return reduction @ gaussian(times[:, None] - centres, width)
 
 
 def whitener(precision: np.ndarray, bumps: np.ndarray, spreads: np.ndarray) -> np.ndarray:
@@ -65,7 +67,7 @@ def whitener(precision: np.ndarray, bumps: np.ndarray, spreads: np.ndarray) -> n
     return symmetric_root(left) * np.sqrt(precision)
 
 
-def separable(noise: Noise) -> tuple[np.ndarray, np.ndarray]:
+def separable(noise: Spectrum) -> tuple[np.ndarray, np.ndarray]:
     """Approximate the noise as a spectrum times one spatial covariance, given by its root."""
     power = np.einsum("kde,de->k", noise.covariance, np.linalg.inv(noise.in_band))
     return power / len(noise.in_band), np.linalg.cholesky(noise.in_band)
@@ -112,27 +114,20 @@ def fit_locked(
     if relevances is None:
         relevances = np.mean((design.T @ target) ** 2, axis=1) * errors**2 / len(_WIDTHS) + errors
     for _ in range(_N_UPDATES):
-        used = relevances
-        # In the eigenvectors of the temporal and the spatial prior, every value is independent.
-        temporal, modes = np.linalg.eigh((design * used) @ design.T)
-        temporal, rotated, values = np.maximum(temporal, 0), modes.T @ design, modes.T @ target
-        spatial, axes = _spatial_prior(values, temporal)
-        inverse = 1 / (1 + np.outer(temporal, spatial))
-        scores = rotated.T @ (values @ axes * inverse)
-        # MacKay's update: squared score over its expectation. Its fixed point keeps a function
-        # whose squared z-score exceeds the sparsity.
-        expected = rotated.T**2 @ (inverse @ spatial) + 1e-300
-        growth = scores**2 @ spatial / (sparsity * expected)
-        relevances = np.maximum(used * growth, _DORMANT * errors)
+        model = SparseRegression(design, relevances)
+        spatial, axes = _spatial_prior(model.eigenvectors.T @ target, model.eigenvalues)
+        relevances = np.maximum(model.update(target @ axes, spatial, sparsity), _DORMANT * errors)
 
-    prior, patterns = basis * used, root @ axes
-    cross = prior @ rotated.T
+    # Gaussian regression, one spatial axis at a time.
+    scores, inverse = model.scores(target @ axes, spatial), model.precisions(spatial)
+    prior, patterns = basis * model.relevances, root @ axes
+    cross = prior @ model.rotated.T
     shares = (readouts @ patterns) ** 2 * spatial
     explained = (cross * (shares * spatial @ inverse.T)[:, None]) @ cross.T
     return LockedFit(
         mean=prior @ (scores * spatial) @ patterns.T,
         relevances=relevances,
-        smoother=(cross * (inverse @ spatial)) @ modes.T @ whitening,
+        smoother=(cross * (inverse @ spatial)) @ model.eigenvectors.T @ whitening,
         covariances=shares.sum(1)[:, None, None] * (prior @ basis.T) - explained,
     )
 

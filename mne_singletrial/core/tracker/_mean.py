@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from mne_singletrial.core.signal._measures import subtract_baseline
 from mne_singletrial.core.tracker._gain import LocalGain
+from mne_singletrial.core.tracker._model import TrialData
 from mne_singletrial.core.tracker._search import Search
 from mne_singletrial.core.tracker._state import ComponentState, ConditionState
 
 
-def window_weights(search: Search, times: np.ndarray, locks: np.ndarray) -> np.ndarray:
+def _window_weights(search: Search, times: np.ndarray, locks: np.ndarray) -> np.ndarray:
     """Give weights (trial, time) that average the window's samples, each end rounded as in MNE."""
     step = times[1] - times[0]
     ends = np.round((np.nan_to_num(locks)[:, None] + [search.tmin, search.tmax]) / step)
@@ -17,14 +19,22 @@ def window_weights(search: Search, times: np.ndarray, locks: np.ndarray) -> np.n
     return inside / inside.sum(1, keepdims=True)
 
 
+def measured_mean(
+    search: Search, sample: TrialData, index: int, baseline: slice | None
+) -> np.ndarray:
+    """Give each trial's plain mean over the window of component ``index``, from ``baseline``."""
+    series = subtract_baseline(search.readout @ sample.data, baseline)
+    return np.vecdot(_window_weights(search, sample.times, sample.locks[index]), series)
+
+
 def modelled_mean(
-    state: ConditionState, component: ComponentState, times: np.ndarray, weights: np.ndarray
+    state: ConditionState, component: ComponentState, times: np.ndarray, locks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the posterior mean and variance of the whole response's mean over the window.
 
-    ``weights`` are from ``window_weights``. The variances of the components and of their local
-    gains are added.
+    The variances of the components and of their local gains are added.
     """
+    weights = _window_weights(component.search, times, locks)
     functional, readout = weights @ state.setting.space.synthesis(times), component.readout
     series, variance = state.expected() @ readout, np.zeros(len(weights))
     for other in state.components:

@@ -5,19 +5,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mne_singletrial.core.noise._spectrum import Noise
+from mne_singletrial.core.noise._spectrum import Spectrum
+from mne_singletrial.core.signal._bases import gaussian
 from mne_singletrial.core.tracker._bump import Bump
 from mne_singletrial.core.tracker._chain import Dynamics
-from mne_singletrial.core.tracker._presence import Peak
+from mne_singletrial.core.tracker._presence import AveragePeak
 from mne_singletrial.core.tracker._priors import Priors
-from mne_singletrial.core.tracker._reduction import Space
+from mne_singletrial.core.tracker._reduction import Reduction
 from mne_singletrial.core.tracker._search import Search
 
 MIN_TRIALS = 3  # a mean, a spread around it, and one trial to spare
 
 
 @dataclass(frozen=True)
-class Sample:
+class TrialData:
     """Trials to learn from, or to measure.
 
     Attributes
@@ -51,14 +52,19 @@ class Population:
     shift: tuple[float, float]
     amplitude: tuple[float, float]
 
+    def shift_probabilities(self, shifts: np.ndarray) -> np.ndarray:
+        """Give the shift's Gaussian on a grid."""
+        density = gaussian(shifts - self.shift[0], np.sqrt(self.shift[1])) + 1e-12
+        return density / density.sum()
+
 
 @dataclass
-class Source:
+class ComponentFit:
     """One component in one condition. Its amplitude is relative to ``pattern``.
 
     Attributes
     ----------
-    peak : Peak
+    peak : AveragePeak
         What the measured average shows of it.
     bump : Bump
         Its own wave.
@@ -86,7 +92,7 @@ class Source:
         What makes the window mean agree with the average's, and the standard error of that.
     """
 
-    peak: Peak
+    peak: AveragePeak
     bump: Bump
     pattern: np.ndarray
     mobility: np.ndarray
@@ -110,14 +116,14 @@ class Response:
     """One condition: its stimulus-locked part (cosine, direction), and its components."""
 
     locked: np.ndarray
-    sources: list[Source] = field(default_factory=list)
+    sources: list[ComponentFit] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class Setting:
     """What is fixed before a fit: the reduction, the components, the baseline and the priors."""
 
-    space: Space
+    space: Reduction
     searches: list[Search]
     baseline: slice | None
     priors: Priors
@@ -129,10 +135,10 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class Fit:
+class ResponsesFit:
     """Each condition's response, the noise that they share, and how the iteration ended."""
 
     responses: dict[Hashable, Response]
-    noise: Noise
+    noise: Spectrum
     n_iter: int
     converged: bool

@@ -39,7 +39,7 @@ class PeakDraws:
 
 
 @cache
-def normals(n_columns: int, stream: int = 0) -> np.ndarray:
+def normal_scores(n_columns: int, stream: int = 0) -> np.ndarray:
     """Give a fixed Latin hypercube of normal scores (draw, column), in pairs of opposite sign.
 
     Every trial gets the same, so that results depend on no random state and on no other trial.
@@ -51,7 +51,7 @@ def normals(n_columns: int, stream: int = 0) -> np.ndarray:
     return np.array([np.column_stack([x, -x]).ravel() for x in columns]).reshape(-1, N_DRAWS).T
 
 
-def draw_states(component: ComponentState) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def draw_posterior(component: ComponentState) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give stratified draws (trial, draw) of the index of the shift and mobility, and amplitude."""
     posterior = component.posterior
     n_trials, _, n_mobilities = posterior.probability.shape
@@ -61,7 +61,11 @@ def draw_states(component: ComponentState) -> tuple[np.ndarray, np.ndarray, np.n
     shift, mobility = np.divmod(drawn, n_mobilities)
     rows = np.arange(n_trials)[:, None]
     mean = np.broadcast_to(posterior.mean, posterior.probability.shape)[rows, shift, mobility]
-    return shift, mobility, mean + np.sqrt(posterior.variance[rows, shift, 0]) * normals(1)[:, 0]
+    return (
+        shift,
+        mobility,
+        mean + np.sqrt(posterior.variance[rows, shift, 0]) * normal_scores(1)[:, 0],
+    )
 
 
 def draw_peaks(
@@ -69,14 +73,14 @@ def draw_peaks(
 ) -> PeakDraws:
     """Draw each trial's response at the readout, and find its peak.
 
-    The response leaves out the other components' departures. It is searched in the wave's extent,
+    The response leaves out the other components' deviations. It is searched in the wave's extent,
     moved with the trial's shift, so that a late trial's peak is not lost to another wave. Unless
     ``scattered``, the local gain and the waves stay at their conditional means.
     """
     search, source, lattice = component.search, component.source, component.lattice
     space, readout = state.setting.space, component.readout
-    shift, mobility, amplitude = draw_states(component)
-    points = np.take_along_axis(lattice.points, shift, axis=1)
+    shift, mobility, amplitude = draw_posterior(component)
+    points = lattice.at(shift)
     times = search.tmin + lattice.delays[0] + search.step * np.arange(len(lattice.delays) + N_STEPS)
     synthesis = space.synthesis(times)
     windows = sliding_window_view(synthesis, N_STEPS + 1, axis=0)
@@ -85,8 +89,8 @@ def draw_peaks(
     zero = component.gain * source.bump(space.reference - lattice.delays[:, None]).mean(1)
 
     gain = LocalGain(state, component)
-    covariance, noise = gain.covariance(), normals(2 + len(gain.design))
-    weights = gain.scores(points, mobility, amplitude) @ covariance
+    covariance, noise = gain.covariance(), normal_scores(2 + len(gain.design))
+    weights = gain.scores(shift, mobility, amplitude) @ covariance
     if scattered:
         weights += noise[:, 2:] @ np.linalg.cholesky(covariance).transpose(0, 2, 1)
     pieces = (gain.design @ readout) @ synthesis.T
@@ -99,11 +103,11 @@ def draw_peaks(
         if scattered:
             waves += source.errors
         when[part], height[part] = locate(component, waves, shift[part] - N_STEPS // 2)
-    # A shift on the grid stands for its whole cell.
     latency = when + search.shifts[shift]
     edge = (np.minimum(when, latency) < search.tmin + search.step) | (
         np.maximum(when, latency) > search.tmax - search.step
     )
+    # A shift on the grid stands for its whole cell: uniform, with the variance step² / 12.
     latency += search.step / np.sqrt(12) * noise[:, 1] - source.latency_bias
     height += source.level - source.amplitude_bias - amplitude * zero[points]
     latency = np.clip(latency, search.tmin, search.tmax)
@@ -126,9 +130,8 @@ def locate(
     first = np.clip(start, earliest, latest - 2)
     last = np.clip(stop, first + 2, latest)
     grid, signed = np.arange(N_STEPS + 1), peak.sign * waves
-    best = np.where((grid >= first[..., None]) & (grid <= last[..., None]), signed, -np.inf).argmax(
-        -1
-    )
+    inside = (grid >= first[..., None]) & (grid <= last[..., None])
+    best = np.where(inside, signed, -np.inf).argmax(-1)
     middle = np.clip(best, first + 1, last - 1)
     around = np.take_along_axis(signed, middle[..., None] + np.arange(-1, 2), axis=-1)
     before, here, after = np.moveaxis(around, -1, 0)

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from mne_singletrial.core.noise._spectrum import symmetric_root
+from mne_singletrial.core.noise._scales import pool_variance
+from mne_singletrial.core.signal._bases import symmetric_root
 from mne_singletrial.core.tracker._priors import Priors
-from mne_singletrial.core.tracker._reduction import Space
+from mne_singletrial.core.tracker._reduction import Reduction
 from mne_singletrial.core.tracker._search import Search
 
 # Of the kernel through which an average is read, in window lengths. It halves 2 cycles a window.
@@ -24,7 +25,7 @@ _PRIOR_TRIALS = 10  # the weight of all conditions' noise level in that of one
 
 
 @dataclass(frozen=True)
-class Peak:
+class AveragePeak:
     """The wave that is meant, in one condition's average. Times count from the lock time.
 
     Attributes
@@ -55,7 +56,7 @@ class Peak:
 
 
 def locked_series(
-    space: Space, search: Search, coefficients: np.ndarray, locks: np.ndarray, lags: np.ndarray
+    space: Reduction, search: Search, coefficients: np.ndarray, locks: np.ndarray, lags: np.ndarray
 ) -> np.ndarray:
     """Give series (trial, cosine), smoothed, at ``lags`` from each lock time: (trial, lag)."""
     starts, index = np.unique(np.round(locks / search.step), return_inverse=True)
@@ -67,13 +68,13 @@ def locked_series(
 
 
 def find_peaks(
-    space: Space,
+    space: Reduction,
     search: Search,
     coefficients: np.ndarray,
     locks: np.ndarray,
     groups: dict[Hashable, np.ndarray],
     priors: Priors,
-) -> dict[Hashable, Peak]:
+) -> dict[Hashable, AveragePeak]:
     """Read each condition's average, from the trials' series (trial, cosine) at the readout.
 
     A peak is a local extreme with a significant flank on either side: a fall, before anything
@@ -81,7 +82,9 @@ def find_peaks(
     its own null distribution, so a real neighbour on one side cannot make a peak of noise.
     """
     groups = {label: rows[np.isfinite(locks[rows])] for label, rows in groups.items()}
-    nothing = Peak(search.tmin + search.length / 2, search.sign or 1, (search.tmin, search.tmax))
+    nothing = AveragePeak(
+        search.tmin + search.length / 2, search.sign or 1, (search.tmin, search.tmax)
+    )
     peaks = dict.fromkeys(groups, nothing)
     groups = {label: rows for label, rows in groups.items() if len(rows) > 1}
     if not groups:
@@ -98,8 +101,8 @@ def find_peaks(
     dof = len(deviations) - len(series)
     test = _FlankTest(search, np.r_[-np.inf, lags, np.inf], deviations, dof, priors)
     for label, own in series.items():
-        level = own.var(0).sum() * len(own) / (test.variances.sum() + 1e-300)
-        level = (level + _PRIOR_TRIALS) / (len(own) - 1 + _PRIOR_TRIALS)
+        level = own.var(0, ddof=1).sum() / (test.variances.sum() + 1e-300)
+        level = pool_variance(level, len(own) - 1, 1, _PRIOR_TRIALS)
         peaks[label] = test.read(own.mean(0), np.sqrt(level / len(own)))
     return peaks
 
@@ -134,7 +137,7 @@ class _FlankTest:
         # The errors are estimates, so a z-score becomes a t with the same tail.
         self.thresholds = np.maximum(stdtrit(dof, ndtr(thresholds)), 1)
 
-    def read(self, average: np.ndarray, scale: float) -> Peak:
+    def read(self, average: np.ndarray, scale: float) -> AveragePeak:
         """Find the wave that is meant. The average's noise is ``scale`` times a trial's."""
         (rising, up), (falling, down) = (self._read(average, sign, scale) for sign in (1, -1))
         sign = self.search.sign
@@ -150,7 +153,7 @@ class _FlankTest:
         heights = waves[..., self.near]
         return (heights > waves[..., self.near - 1]) & (heights >= waves[..., self.near + 1])
 
-    def _read(self, average: np.ndarray, sign: int, scale: float) -> tuple[Peak, float]:
+    def _read(self, average: np.ndarray, sign: int, scale: float) -> tuple[AveragePeak, float]:
         """Give the peak of one polarity that is meant, and its prominence if any is real."""
         wave, times = sign * average, self.times[self.near]
         heights = wave[self.near]
@@ -188,7 +191,7 @@ class _FlankTest:
                 rivals += [
                     i for i in path[other] if is_peak[i] and max(s[i] for s in strengths) > 1
                 ]
-        peak = Peak(
+        peak = AveragePeak(
             time=float(times[best]),
             sign=sign,
             extent=(float(extent[0]), float(extent[1])),

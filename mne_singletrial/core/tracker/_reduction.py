@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mne_singletrial.core._memory import blocks
+from mne_singletrial.core.signal._bases import cosine_basis
 
 _MARGIN = 1.5  # window lengths kept on either side of the windows, to learn the noise from
 _BASELINE_REACH = 10  # window lengths by which the span may grow to take in the baseline
@@ -15,7 +16,7 @@ _MAX_DIRECTIONS = 40
 
 
 @dataclass(frozen=True)
-class Space:
+class Reduction:
     """A linear map from trials to coefficients, and back.
 
     Stationary noise is nearly uncorrelated between cosines. The constant is left out, so that
@@ -80,7 +81,7 @@ class Space:
         return np.cos(2 * np.pi * (times[..., None] - self.start) * self.frequencies)
 
 
-def fit_space(
+def fit_reduction(
     data: np.ndarray,
     times: np.ndarray,
     usable: np.ndarray,
@@ -88,7 +89,7 @@ def fit_space(
     lengths: np.ndarray,
     readouts: np.ndarray,
     baseline: slice | None,
-) -> tuple[Space, np.ndarray]:
+) -> tuple[Reduction, np.ndarray]:
     """Choose the reduction.
 
     Parameters
@@ -110,7 +111,7 @@ def fit_space(
 
     Returns
     -------
-    space : Space
+    space : Reduction
         The reduction.
     coefficients : ndarray, shape (n_trials, n_cosines, n_directions)
         The trials, reduced; zero where not usable.
@@ -123,15 +124,15 @@ def fit_space(
     first, last = np.searchsorted(times, [early - 1e-6 * step, late + 1e-6 * step])
     samples, n_samples = slice(int(first), int(last)), int(last - first)
     wanted = int(2 * _CYCLES * n_samples * step / lengths.min() + 1e-6)
-    order = np.arange(1, min(wanted, _MAX_COSINES, n_samples - 1) + 1)
-    cosines = np.cos(np.pi * np.outer(np.arange(n_samples) + 0.5, order) / n_samples) / n_samples
+    n_cosines = min(wanted, _MAX_COSINES, n_samples - 1)
+    cosines = cosine_basis(n_samples, n_cosines + 1)[:, 1:] / np.sqrt(2 * n_samples)
 
     by_channel = data[..., samples] @ cosines
     by_channel[~usable] = 0
     directions, patterns = _directions(by_channel[usable], readouts, data[usable, :, first])
     start, stop = times[first] - step / 2, times[last - 1] + step / 2
     reference = reference if len(reference) else times[samples]
-    space = Space(samples, start, stop, cosines, directions, patterns, reference)
+    space = Reduction(samples, start, stop, cosines, directions, patterns, reference)
     return space, _mix(by_channel, directions)
 
 

@@ -77,6 +77,10 @@ class Lattice:
         self.delays = search.step * (steps - N_STEPS // 2)
         self.points = (starts - starts.min())[:, None] + np.arange(N_STEPS + 1)
 
+    def at(self, shifts: np.ndarray) -> np.ndarray:
+        """Give the points of each trial's ``shifts`` (trial, draw), which are indices."""
+        return self.points[:, :1] + shifts
+
     def gather(self, values: np.ndarray) -> np.ndarray:
         """Map values (trial, point, ...) to (trial, shift, ...)."""
         if len(self.delays) == N_STEPS + 1:

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from mne_singletrial.core.noise._spectrum import Noise, scatter
-from mne_singletrial.core.tracker._bump import Placer
+from mne_singletrial.core.noise._spectrum import Spectrum, scatter
+from mne_singletrial.core.tracker._bump import TemplateGrid
 from mne_singletrial.core.tracker._infer import (
-    Evidence,
+    Likelihood,
     Posterior,
     TrialPrior,
     combine,
     pool_amplitude,
     pool_shift,
 )
-from mne_singletrial.core.tracker._model import Response, Setting, Source
+from mne_singletrial.core.tracker._model import ComponentFit, Response, Setting
 from mne_singletrial.core.tracker._search import Lattice
 
 _N_PASSES = 3  # between the noise scales and one component; several get twice as many
@@ -38,26 +38,25 @@ class ComponentState:
     bumps : ndarray, shape (n_trials, n_cosines)
         The expected amplitude times template.
     mean : ndarray, shape (n_trials, n_cosines, n_directions)
-        The expected departure.
+        The expected deviation.
     """
 
     def __init__(
         self, setting: Setting, index: int, response: Response, locks: np.ndarray, warp: np.ndarray
     ) -> None:
         self.search, self.readout = setting.searches[index], setting.readouts[index]
-        self.source: Source = response.sources[index]
+        self.source: ComponentFit = response.sources[index]
         self.lattice, self.warp = Lattice(self.search, locks), warp
-        self._placer = Placer(setting.space, self.source.bump, self.lattice.delays)
+        self._grid = TemplateGrid(setting.space, self.source.bump, self.lattice.delays)
         self.place_bump()
         self.place_moves(response.locked)
 
         population, each = self.source.population, np.ones(len(locks))
-        (centre, spread), (mean, variance) = population.shift, population.amplitude
-        bell = np.exp(-0.5 * (self.search.shifts - centre) ** 2 / spread) + 1e-12
-        shift = np.outer(each, bell / bell.sum())
+        shift = np.outer(each, population.shift_probabilities(self.search.shifts))
+        mean, variance = population.amplitude
         self.prior = TrialPrior(shift, self.source.mobility, each * mean, each * variance)
         nothing = np.zeros((*shift.shape, 1))
-        self.posterior: Posterior = combine(Evidence(nothing, nothing, nothing), self.prior)
+        self.posterior: Posterior = combine(Likelihood(nothing, nothing, nothing), self.prior)
         self.expect()
 
     @property
@@ -72,7 +71,7 @@ class ComponentState:
 
     def place_bump(self) -> None:
         """Recompute the templates, after the bump has changed."""
-        self.derivatives = self._placer.derivatives(self.source.bump)
+        self.derivatives = self._grid.derivatives(self.source.bump)
 
     def place_moves(self, locked: np.ndarray) -> None:
         """Recompute the moves, after the stimulus-locked part has changed."""
@@ -80,63 +79,66 @@ class ComponentState:
         self.moves = np.broadcast_to(moves, (len(self.templates), *moves.shape[1:]))
 
     def expect(self, moved: bool = True) -> None:
-        """Recompute the expected departure; unless ``moved``, only the bump has changed."""
+        """Recompute the expected deviation; unless ``moved``, only the bump has changed."""
         spread = self.lattice.spread
         if moved:
             self._moved = np.tensordot(spread(self.posterior.probability), self.moves, axes=2)
         self.bumps = spread(self.posterior.first).sum(2) @ self.templates
         self.mean = self._moved + self.bumps[..., None] * self.source.pattern
 
-    def sums(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def weighted_moments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give probability times amplitude to the power 0, 1 and 2: (trial, point, mobility)."""
         posterior, spread = self.posterior, self.lattice.spread
         return spread(posterior.probability), spread(posterior.first), spread(posterior.second)
 
-    def evidence(self, data: np.ndarray, weights: np.ndarray, noise: Noise) -> Evidence:
-        """Expand the Gaussian log likelihood of ``data``, which hold this departure and noise."""
+    def likelihood(self, data: np.ndarray, weights: np.ndarray, noise: Spectrum) -> Likelihood:
+        """Expand the Gaussian log likelihood of ``data`` y, which hold this deviation and noise.
+
+        For a bump b, a move m and the precision P, it is ``-(y - m - a b)' P (y - m - a b) / 2``.
+        """
         weights = weights * self.lattice.known[:, None]
         weighted, moves, along, power = self._products(noise)
         n_trials, shape = len(data), (len(data), *self.moves.shape[:2])
-        base = (data * weights[..., None]).reshape(n_trials, -1) @ weighted.reshape(
-            len(moves), -1
-        ).T
-        base -= 0.5 * weights @ np.einsum("xkd,xkd->kx", weighted, moves)
+        flat = (data * weights[..., None]).reshape(n_trials, -1)
+        constant = flat @ weighted.reshape(len(moves), -1).T
+        constant -= 0.5 * weights @ np.einsum("xkd,xkd->kx", weighted, moves)
         series = np.einsum("nkd,kd->nk", data, noise.precision @ self.source.pattern)
-        match = ((weights * series) @ self.templates.T)[..., None]
-        match = match - (weights @ along.T).reshape(shape)
-        energy = ((weights * power) @ self.templates.T**2)[..., None]
-        base, match, energy = map(self.lattice.gather, (base.reshape(shape), match, energy))
-        informative = weights.any(1)[:, None, None]
-        return Evidence(base - informative * self.source.optimism, match, energy)
+        score = ((weights * series) @ self.templates.T)[..., None]
+        score = score - (weights @ along.T).reshape(shape)
+        information = ((weights * power) @ self.templates.T**2)[..., None]
+        gather, informative = self.lattice.gather, weights.any(1)[:, None, None]
+        constant = gather(constant.reshape(shape)) - informative * self.source.optimism
+        return Likelihood(constant, gather(score), gather(information))
 
-    def pool(self, evidence: Evidence, exact: bool) -> None:
+    def pool(self, likelihood: Likelihood, exact: bool) -> None:
         """Let the trials inform each other; unless ``exact``, under one typical hypothesis."""
         shift, amplitude = self.source.shift_dynamics, self.source.amplitude_dynamics
-        if shift is None or amplitude is None or not evidence.energy.any():
+        if shift is None or amplitude is None or not likelihood.information.any():
             return
         if not exact:
             shift, amplitude = shift.typical(), amplitude.typical()
-        self.prior = pool_shift(evidence, self.prior, self.search.shifts, shift)
-        self.prior = pool_amplitude(evidence, self.prior, amplitude)
+        self.prior = pool_shift(likelihood, self.prior, self.search.shifts, shift)
+        self.prior = pool_amplitude(likelihood, self.prior, amplitude)
 
-    def observe(self, evidence: Evidence) -> None:
+    def observe(self, likelihood: Likelihood) -> None:
         """Update the posterior, leaving the prior as it is."""
-        self.posterior = combine(evidence, replace(self.prior, mobility=self.source.mobility))
+        self.posterior = combine(likelihood, replace(self.prior, mobility=self.source.mobility))
         self.expect()
 
-    def variance(self, noise: Noise) -> np.ndarray:
-        """Give the departure's posterior variance (trial, cosine), in units of the noise."""
-        probability, first, second = (x.reshape(len(x), -1) for x in self.sums())
+    def variance(self, noise: Spectrum) -> np.ndarray:
+        """Give the deviation's posterior variance (trial, cosine), in units of the noise."""
+        probability, first, second = (x.reshape(len(x), -1) for x in self.weighted_moments())
         weighted, moves, along, power = self._products(noise)
         squares = np.repeat(self.templates**2, self.moves.shape[1], axis=0) * power
         total = probability @ np.einsum("xkd,xkd->xk", weighted, moves)
-        return np.maximum(
-            total + 2 * first @ along + second @ squares - noise.squares(self.mean), 0
-        )
+        total += 2 * first @ along + second @ squares
+        return np.maximum(total - noise.squares(self.mean), 0)
 
     def covariance(self, weights: np.ndarray) -> np.ndarray:
-        """Sum the departure's posterior covariance over trials: (cosine, direction, direction)."""
-        probability, first, second = (x.reshape(len(x), -1).T @ weights for x in self.sums())
+        """Sum the deviation's posterior covariance over trials: (cosine, direction, direction)."""
+        probability, first, second = (
+            x.reshape(len(x), -1).T @ weights for x in self.weighted_moments()
+        )
         moves, pattern = self.moves.reshape(-1, *self.moves.shape[2:]), self.source.pattern
         templates = np.repeat(self.templates, self.moves.shape[1], axis=0)
         cross = np.einsum("xk,xkd->kd", first * templates, moves)[..., None] * pattern
@@ -144,7 +146,7 @@ class ComponentState:
         total = scatter(moves, probability) + cross + cross.transpose(0, 2, 1) + own
         return total - scatter(self.mean, weights)
 
-    def _products(self, noise: Noise) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    def _products(self, noise: Spectrum) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Give P m, m, b p'P m and p'P p, for moves m, templates b, pattern p and precision P.
 
         Point and mobility share the first axis of the first three.
@@ -174,7 +176,7 @@ class ConditionState:
         self,
         setting: Setting,
         response: Response,
-        noise: Noise,
+        noise: Spectrum,
         coefficients: np.ndarray,
         good: np.ndarray,
         locks: np.ndarray,
@@ -196,18 +198,19 @@ class ConditionState:
         """Give the trials less the expected response."""
         return self.coefficients - self.expected()
 
-    def evidence(self, component: ComponentState) -> Evidence:
+    def likelihood(self, component: ComponentState) -> Likelihood:
         """Use the Gaussian that has the Student-t's slope and curvature at the current mean."""
-        curvature = self.noise.curvature(self.setting.priors)
+        curvature = self.noise.curvature(self.setting.priors.band_dof)
         data = component.mean + self.residuals() / curvature
-        return component.evidence(data, curvature * self.weights, self.noise)
+        return component.likelihood(data, curvature * self.weights, self.noise)
 
     def update_weights(self) -> None:
         """Update the noise scales."""
         squares = self.noise.squares(self.residuals())
         for component in self.components:
             squares += component.variance(self.noise)
-        self.weights = self.noise.weights(squares, self.setting.priors) * self.good[:, None]
+        dofs = self.setting.priors.trial_dof, self.setting.priors.band_dof
+        self.weights = self.noise.weights(squares, *dofs) * self.good[:, None]
 
     def infer(self, pooled: bool) -> None:
         """Alternate between the noise scales and the components.
@@ -217,7 +220,7 @@ class ConditionState:
         for left in reversed(range(_N_PASSES * min(len(self.components), 2))):
             self.update_weights()
             for component in self.components:
-                evidence = self.evidence(component)
+                likelihood = self.likelihood(component)
                 if pooled:
-                    component.pool(evidence, exact=left == 0)
-                component.observe(evidence)
+                    component.pool(likelihood, exact=left == 0)
+                component.observe(likelihood)

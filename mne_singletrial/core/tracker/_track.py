@@ -2,20 +2,21 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from mne_singletrial.core.tracker._mean import modelled_mean, window_weights
-from mne_singletrial.core.tracker._model import Fit, Sample, Setting
+from mne_singletrial.core.tracker._mean import measured_mean, modelled_mean
+from mne_singletrial.core.tracker._model import ResponsesFit, Setting, TrialData
 from mne_singletrial.core.tracker._peak import draw_peaks
 from mne_singletrial.core.tracker._state import ConditionState
 from mne_singletrial.core.tracker._unpooled import (
-    MEASURES,
     Calibration,
+    Reading,
     covariates,
-    loosened,
-    read_alone,
+    read_unpooled,
+    widen_populations,
 )
 from mne_singletrial.core.tracker._warp import warps
 
@@ -23,24 +24,24 @@ _TAIL = 0.05  # on either side of an interval
 
 
 @dataclass(frozen=True)
-class Model:
+class TrackerModel:
     """Everything that is learned.
 
     Attributes
     ----------
     setting : Setting
         What was fixed beforehand.
-    labelled : Fit
+    labelled : ResponsesFit
         Of the conditions that have enough trials.
-    blind : Fit
+    blind : ResponsesFit
         Of all trials as one condition, under the label None.
     calibrations : list of dict
         For each component and measure, how the blind fit gives unpooled values.
     """
 
     setting: Setting
-    labelled: Fit
-    blind: Fit
+    labelled: ResponsesFit
+    blind: ResponsesFit
     calibrations: list[dict[str, Calibration]]
 
 
@@ -74,8 +75,8 @@ class Tracking:
 
     def __init__(
         self,
-        model: Model,
-        sample: Sample,
+        model: TrackerModel,
+        sample: TrialData,
         coefficients: np.ndarray | None = None,
         known_warps: Sequence[np.ndarray] = (),
     ) -> None:
@@ -95,59 +96,67 @@ class Tracking:
                 state.infer(pooled=True)
                 self.states[label] = state
 
-    def estimates(self, index: int) -> Estimates:
-        """Sum up each trial's posterior for one component."""
+    @cached_property
+    def estimates(self) -> list[Estimates]:
+        """Each component's pooled results."""
+        return [self._estimates(index) for index in range(len(self._warps))]
+
+    @cached_property
+    def unpooled_state(self) -> ConditionState:
+        """The posterior of all trials, each judged alone."""
+        return self.infer_unpooled(self.coefficients, slice(None))
+
+    @cached_property
+    def readings(self) -> list[dict[str, Reading]]:
+        """What that says of each component's measures."""
+        return [read_unpooled(self.unpooled_state, i, self.sample) for i in range(len(self._warps))]
+
+    def unpooled(self, index: int) -> dict[str, np.ndarray]:
+        """Give a component's columns that know no label and no neighbour."""
+        component, columns = self.unpooled_state.components[index], {}
+        before = covariates(self.model.setting, index, self.sample)
+        for name, reading in self.readings[index].items():
+            values, errors = self.model.calibrations[index][name](reading, before)
+            columns[f"{name}_unpooled"], columns[f"{name}_unpooled_se"] = values, errors
+        columns["latency_unpooled"] += component.lattice.offsets
+        columns["mean_amplitude_measured"] = measured_mean(
+            component.search, self.sample, index, None
+        )
+        return {k: np.where(component.lattice.known, v, np.nan) for k, v in columns.items()}
+
+    def infer_unpooled(self, coefficients: np.ndarray, rows: np.ndarray | slice) -> ConditionState:
+        """Judge the trials ``rows``, given as ``coefficients``, each alone under the blind fit."""
+        setting, blind = self.model.setting, self.model.blind
+        trials = coefficients, self.sample.good[rows], self.sample.locks[:, rows]
+        response = widen_populations(setting, blind.responses[None])
+        state = ConditionState(setting, response, blind.noise, *trials, self._warps)
+        state.infer(pooled=False)
+        return state
+
+    def _estimates(self, index: int) -> Estimates:
         sample, n_trials = self.sample, len(self.sample.good)
-        names = [name + end for name in MEASURES for end in ("", "_lo", "_hi")]
-        columns = {name: np.full(n_trials, np.nan) for name in names}
-        variances = {name: np.full(n_trials, np.nan) for name in MEASURES}
+        measures = "latency", "amplitude", "mean_amplitude"
+        results = np.full((len(measures), 4, n_trials), np.nan)  # mean, low, high, variance
         edge = np.zeros(n_trials, bool)
         for label, state in self.states.items():
             component, rows = state.components[index], sample.groups[label]
             source, known = component.source, component.lattice.known
             if source.shift_dynamics is None:
                 continue
-            draws, wanted = draw_peaks(state, component), rows[known]
-            edge[wanted] = draws.edge[known].mean(1) > 0.5
+            draws, own = draw_peaks(state, component), []
+            edge[rows[known]] = draws.edge[known].mean(1) > 0.5
             latency = component.lattice.offsets[:, None] + draws.latency
-            both = zip(MEASURES[:2], (latency, draws.amplitude), draws.variances, strict=True)
-            for name, values, variance in both:
-                mean = values[known].mean(1)
-                low, high = np.quantile(values[known], [_TAIL, 1 - _TAIL], axis=1, method="hazen")
-                columns[name][wanted] = mean
-                columns[name + "_lo"][wanted] = np.minimum(low, mean)
-                columns[name + "_hi"][wanted] = np.maximum(high, mean)
-                variances[name][wanted] = variance[known]
-            weights = window_weights(component.search, sample.times, sample.locks[index, rows])
-            mean, variance = modelled_mean(state, component, sample.times, weights)
+            for values, variance in zip((latency, draws.amplitude), draws.variances, strict=True):
+                mean = values.mean(1)
+                low, high = np.quantile(values, [_TAIL, 1 - _TAIL], axis=1, method="hazen")
+                own.append([mean, np.minimum(low, mean), np.maximum(high, mean), variance])
+            mean, variance = modelled_mean(
+                state, component, sample.times, sample.locks[index, rows]
+            )
+            mean += source.mean_offset
             reach = ndtri(1 - _TAIL) * np.sqrt(variance + source.mean_sd**2)
-            for end, side in ("", 0), ("_lo", -1), ("_hi", 1):
-                values = source.mean_offset + mean + side * reach
-                columns["mean_amplitude" + end][wanted] = values[known]
-            variances["mean_amplitude"][wanted] = variance[known]
-        return Estimates(columns, variances, edge)
-
-    def unpooled(self) -> list[dict[str, np.ndarray]]:
-        """Give each component's columns that know no label and no neighbour."""
-        sample, setting, results = self.sample, self.model.setting, []
-        state = self.alone(self.coefficients, slice(None))
-        for index, search in enumerate(setting.searches):
-            columns, lattice = {}, state.components[index].lattice
-            before = covariates(setting, index, sample)
-            for name, reading in read_alone(state, index, sample).items():
-                values, errors = self.model.calibrations[index][name](reading, before)
-                columns[f"{name}_unpooled"], columns[f"{name}_unpooled_se"] = values, errors
-            columns["latency_unpooled"] += lattice.offsets
-            weights = window_weights(search, sample.times, sample.locks[index])
-            columns["mean_amplitude_measured"] = np.sum(weights * (search.readout @ sample.data), 1)
-            results.append({k: np.where(lattice.known, v, np.nan) for k, v in columns.items()})
-        return results
-
-    def alone(self, coefficients: np.ndarray, rows: np.ndarray | slice) -> ConditionState:
-        """Judge the trials ``rows``, given as ``coefficients``, each alone under the blind fit."""
-        setting, blind = self.model.setting, self.model.blind
-        trials = coefficients, self.sample.good[rows], self.sample.locks[:, rows]
-        response = loosened(setting, blind.responses[None])
-        state = ConditionState(setting, response, blind.noise, *trials, self._warps)
-        state.infer(pooled=False)
-        return state
+            own.append([mean, mean - reach, mean + reach, variance])
+            results[..., rows[known]] = np.array(own)[..., known]
+        names = [name + end for name in measures for end in ("", "_lo", "_hi")]
+        columns = dict(zip(names, results[:, :3].reshape(-1, n_trials), strict=True))
+        return Estimates(columns, dict(zip(measures, results[:, 3], strict=True)), edge)

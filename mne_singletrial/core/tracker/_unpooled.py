@@ -6,20 +6,19 @@ import numpy as np
 from scipy.special import softmax
 
 from mne_singletrial.core.tracker._gain import LocalGain
-from mne_singletrial.core.tracker._mean import modelled_mean, window_weights
-from mne_singletrial.core.tracker._model import Population, Response, Sample, Setting
+from mne_singletrial.core.tracker._mean import measured_mean, modelled_mean
+from mne_singletrial.core.tracker._model import Population, Response, Setting, TrialData
 from mne_singletrial.core.tracker._peak import N_DRAWS, draw_peaks
 from mne_singletrial.core.tracker._presence import SMOOTHING
 from mne_singletrial.core.tracker._search import N_STEPS
 from mne_singletrial.core.tracker._state import ComponentState, ConditionState
 
-MEASURES = ("latency", "amplitude", "mean_amplitude")
 PROBE = 3  # steps of the grid by which trials are shifted, to see how far their estimates follow
 _PROBE_GROWTH = 0.5  # standard deviations of the amplitude, likewise
 _LEAST_SLOPE = 0.1  # beyond a tenfold stretch, a recording's latencies would swamp a group's
 # Of what the model leaves at the peak. None of it would miss effects of a shape or pattern that the
 # model lacks; all of it would let in the channel's whole noise.
-_LEFT_SHARE = 0.2
+_RESIDUAL_SHARE = 0.2
 _TILT = 3.0  # log weight for each standard deviation of the noise
 _RIDGE = 0.01  # of a measure's variance: a baseline much quieter than that cannot explain it
 
@@ -73,7 +72,7 @@ class Calibration:
         return values, np.sqrt(self.excess * reading.scale + reading.variance)
 
 
-def loosened(setting: Setting, response: Response) -> Response:
+def widen_populations(setting: Setting, response: Response) -> Response:
     """Widen the populations, so that a trial judged alone is free to differ from the rest."""
     priors, sources = setting.priors, []
     for search, source in zip(setting.searches, response.sources, strict=True):
@@ -86,17 +85,16 @@ def loosened(setting: Setting, response: Response) -> Response:
     return Response(response.locked, sources)
 
 
-def read_alone(state: ConditionState, index: int, sample: Sample) -> dict[str, Reading]:
+def read_unpooled(state: ConditionState, index: int, sample: TrialData) -> dict[str, Reading]:
     """Read the three measures off trials that were judged alone, in the sample's own order."""
     component = state.components[index]
     draws = draw_peaks(state, component)
     latency, amplitude = draws.latency.mean(1), draws.amplitude.mean(1)
     # Without a clear peak in all trials together, the bump describes no wave that could be trusted.
-    share = 1 if component.source.peak.absent else _LEFT_SHARE
-    left = share * _left_at_peak(state, component, draws.latency)
-    weights = window_weights(component.search, sample.times, sample.locks[index])
-    measured = np.sum(weights * from_baseline(state.setting, index, sample), axis=1)
-    mean, variance = modelled_mean(state, component, sample.times, weights)
+    share = 1 if component.source.peak.absent else _RESIDUAL_SHARE
+    left = share * _residual_at_peak(state, component, draws.latency)
+    measured = measured_mean(component.search, sample, index, state.setting.baseline)
+    mean, variance = modelled_mean(state, component, sample.times, sample.locks[index])
     # The model already gives a noisy trial less say; a plain mean takes its slow noise in full.
     equal, slow = np.ones(len(measured)), 1 / np.where(state.good, state.weights[:, 0], 1)
     return {
@@ -106,7 +104,7 @@ def read_alone(state: ConditionState, index: int, sample: Sample) -> dict[str, R
     }
 
 
-def _left_at_peak(
+def _residual_at_peak(
     state: ConditionState, component: ComponentState, latencies: np.ndarray
 ) -> np.ndarray:
     """Give what the model leaves of each trial at its peak; ``latencies`` are draws of that.
@@ -133,15 +131,7 @@ def _left_at_peak(
     return np.sum(weights * lattice.gather(left @ fine.T), axis=1)
 
 
-def from_baseline(setting: Setting, index: int, sample: Sample) -> np.ndarray:
-    """Give the trials (trial, time) at a component's readout, less their baseline."""
-    series = setting.searches[index].readout @ sample.data
-    if setting.baseline is None:
-        return series
-    return series - series[:, setting.baseline].mean(1, keepdims=True)
-
-
-def covariates(setting: Setting, index: int, sample: Sample) -> np.ndarray:
+def covariates(setting: Setting, index: int, sample: TrialData) -> np.ndarray:
     """Give what a trial's start says of its slow noise: (trial, 2), or (trial, 0) if nothing.
 
     These are the level before the event, where that was not removed, and the rise of its last
@@ -182,13 +172,13 @@ def enlarged(component: ComponentState) -> tuple[np.ndarray, float]:
 
 def calibrate(
     readings: dict[str, Reading],
-    followed: dict[str, float],
+    recovered: dict[str, float],
     covariates: np.ndarray,
     rows: np.ndarray,
 ) -> dict[str, Calibration]:
     """Learn each measure's calibration from the trials ``rows``.
 
-    ``followed`` is the share of a planted change that a reading shows; dividing by it undoes the
+    ``recovered`` is the share of a planted change that a reading shows; dividing by it undoes the
     shrinkage. A reading that varies in other ways is stretched no more than its reliability asks.
     One slope serves all trials, so a noisy one stays near the middle and costs a test little.
     """
@@ -196,7 +186,7 @@ def calibrate(
     for name, reading in readings.items():
         value, mean = reading.value[rows], reading.mean[rows]
         resolved = mean.var() / (mean.var() + reading.variance[rows].mean() + 1e-300)
-        slope = 1 / min(max(followed.get(name, 1.0), resolved, _LEAST_SLOPE), 1)
+        slope = 1 / min(max(recovered.get(name, 1.0), resolved, _LEAST_SLOPE), 1)
         coefficients = np.zeros(x.shape[1]) if name == "latency" else _regress(slope * value, x)
         adjusted = slope * value - x @ coefficients
         # Reading at a peak also reads some noise that made it one; the model's mean does not.
@@ -207,7 +197,7 @@ def calibrate(
 
 
 def _regress(values: np.ndarray, covariates: np.ndarray) -> np.ndarray:
-    """Give ridge coefficients, shrunk to zero unless they explain more than chance would."""
+    """Give ridge coefficients, shrunk by James and Stein's factor, ``max(1 - 1 / F, 0)``."""
     x, y = covariates - covariates.mean(0), values - values.mean()
     total, n_covariates = y @ y, x.shape[1]
     dof = len(y) - 1 - n_covariates

@@ -35,35 +35,35 @@ def is_measurable(state: ConditionState, component: ComponentState) -> bool:
 def update_trials(state: ConditionState, component: ComponentState, rate: float) -> None:
     """Update the dynamics and the mobility, and with them every trial's posterior."""
     source, priors, shifts = component.source, state.setting.priors, component.search.shifts
-    evidence, prior = state.evidence(component), component.prior
+    likelihood, prior = state.likelihood(component), component.prior
     if source.shift_dynamics is None and component.search.follows_stimulus:
-        prior = replace(prior, mobility=choose_mobility(evidence, prior, shifts, priors))
-    source.shift_dynamics = fit_shift_dynamics(evidence, prior, shifts, priors)
-    prior = pool_shift(evidence, prior, shifts, source.shift_dynamics.typical())
-    source.amplitude_dynamics = fit_amplitude_dynamics(evidence, prior, priors)
-    prior = pool_amplitude(evidence, prior, source.amplitude_dynamics.typical())
+        prior = replace(prior, mobility=choose_mobility(likelihood, prior, shifts, priors))
+    source.shift_dynamics = fit_shift_dynamics(likelihood, prior, shifts, priors)
+    prior = pool_shift(likelihood, prior, shifts, source.shift_dynamics.typical())
+    source.amplitude_dynamics = fit_amplitude_dynamics(likelihood, prior, priors)
+    prior = pool_amplitude(likelihood, prior, source.amplitude_dynamics.typical())
     if component.search.follows_stimulus:
-        source.mobility = fit_mobility(evidence, prior, np.array(priors.mobility))
+        source.mobility = fit_mobility(likelihood, prior, np.array(priors.mobility))
     old = component.prior
     shift, mean, variance = (
         (1 - rate) * getattr(old, name) + rate * getattr(prior, name)
         for name in ("shift", "mean", "variance")
     )
     component.prior = TrialPrior(shift, source.mobility, mean, variance)
-    component.observe(evidence)
+    component.observe(likelihood)
 
 
 def update_bump(state: ConditionState, component: ComponentState, rate: float) -> None:
     """Take ``rate`` times a Gauss-Newton step on the expected log likelihood."""
     source, weights = component.source, state.weights
-    _, first, second = component.sums()
+    _, first, second = component.weighted_moments()
     filtered = state.noise.precision @ source.pattern
     series = np.einsum("nkd,kd->nk", state.residuals() + component.mean, filtered)
     moved = np.einsum("phkd,kd->phk", component.moves, filtered)
-    match = first.sum(2).T @ (weights * series)
-    match -= np.sum(np.tensordot(first, weights, axes=(0, 0)) * moved, axis=1)
-    energy = second.sum(2).T @ weights * (filtered @ source.pattern)
-    step = bump_step(source.bump, component.derivatives, energy, match, state.setting.priors)
+    score = first.sum(2).T @ (weights * series)
+    score -= np.sum(np.tensordot(first, weights, axes=(0, 0)) * moved, axis=1)
+    information = second.sum(2).T @ weights * (filtered @ source.pattern)
+    step = bump_step(source.bump, component.derivatives, information, score, state.setting.priors)
     source.bump = source.bump.moved(rate * step)
     component.place_bump()
     component.expect(moved=False)
@@ -76,14 +76,14 @@ def update_pattern(state: ConditionState, component: ComponentState) -> float:
     pattern that is mostly noise falls back on the readout alone.
     """
     weights, readout, precision = state.weights, component.readout, state.noise.precision
-    _, first, second = component.sums()
+    _, first, second = component.weighted_moments()
     data = state.residuals() + component.mean
-    match = np.einsum("nk,nkd->kd", weights * component.bumps, data)
+    score = np.einsum("nk,nkd->kd", weights * component.bumps, data)
     moved = np.tensordot(first, weights, axes=(0, 0)) * component.templates[:, None]
-    match -= np.einsum("phk,phkd->kd", moved, component.moves)
-    energy = np.sum(weights * (second.sum(2) @ component.templates**2), axis=0)
-    information = np.tensordot(energy + 1e-12, precision, axes=1)
-    gradient = np.einsum("kde,ke->d", precision, match)
+    score -= np.einsum("phk,phkd->kd", moved, component.moves)
+    squares = np.sum(weights * (second.sum(2) @ component.templates**2), axis=0)
+    information = np.tensordot(squares + 1e-12, precision, axes=1)
+    gradient = np.einsum("kde,ke->d", precision, score)
     pattern, along = np.linalg.solve(information, np.column_stack([gradient, readout])).T
     own = along * (readout @ pattern) / (readout @ along)
     rest = pattern - own
@@ -100,7 +100,7 @@ def update_pattern(state: ConditionState, component: ComponentState) -> float:
 def update_locked(
     state: ConditionState, basis: np.ndarray, relevances: np.ndarray | None, rate: float
 ) -> LockedFit:
-    """Fit the stimulus-locked part to the average, allowing for the blur of the shifts.
+    """ResponsesFit the stimulus-locked part to the average, allowing for the blur of the shifts.
 
     It does not learn from realigned trials, whose noise it would sharpen into waves.
     """
@@ -173,7 +173,7 @@ def recentre(state: ConditionState, component: ComponentState, rate: float) -> N
     """Move the waves by the trials' mean shift, which is so kept at zero.
 
     The likelihood is the same either way, so EM alone would take many steps over this. The
-    expected departures stay as they are until the next posterior.
+    expected deviations stay as they are until the next posterior.
     """
     source, search, locked = component.source, component.search, state.response.locked
     shifts, _ = component.posterior.moments(search.shifts[:, None], 0)

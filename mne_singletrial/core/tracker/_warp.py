@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mne_singletrial.core.tracker._reduction import Space
+from mne_singletrial.core.tracker._reduction import Reduction
 from mne_singletrial.core.tracker._search import N_STEPS, Search
 
 # "From the window on" sets in smoothly between these times, in window lengths from its start.
@@ -10,7 +10,7 @@ _ONSET = (-0.1, 0.2)
 _OVERSAMPLING = 16  # table entries for each step of the quadrature
 
 
-def warps(space: Space, search: Search) -> np.ndarray:
+def warps(space: Reduction, search: Search) -> np.ndarray:
     """Give the matrices (shift, mobility, cosine, cosine) that map a wave to its displacement.
 
     Under a mobility m(t) and a shift s, the wave r(t) becomes r(t - m(t) s). The mobilities are

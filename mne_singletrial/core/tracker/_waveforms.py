@@ -9,8 +9,8 @@ from scipy.ndimage import gaussian_filter1d
 from mne_singletrial.core.noise._surrogate import make_steady
 from mne_singletrial.core.signal._averages import mean_of_rows
 from mne_singletrial.core.tracker._gain import LocalGain
-from mne_singletrial.core.tracker._peak import N_DRAWS, draw_states
-from mne_singletrial.core.tracker._reduction import Space
+from mne_singletrial.core.tracker._peak import N_DRAWS, draw_posterior
+from mne_singletrial.core.tracker._reduction import Reduction
 from mne_singletrial.core.tracker._state import ConditionState
 from mne_singletrial.core.tracker._track import Tracking
 
@@ -18,7 +18,7 @@ _DETAIL_SMOOTHING = 5  # cosines
 _DETAIL_MARGIN = 2  # times the noise's power, which is itself a rough estimate
 
 
-class Departures:
+class Deviations:
     """How each of a condition's trials departs from its stimulus-locked part.
 
     They are posterior means, or with ``rng`` a draw of each trial's shift and amplitude.
@@ -32,10 +32,10 @@ class Departures:
         # The bumps are drawn in time, where they are exact, and the rest from its cosines.
         self._smooth, bumps = np.zeros(state.coefficients.shape), []
         for component in state.components:
-            probability, first, _ = component.sums()
+            probability, first, _ = component.weighted_moments()
             if rng is not None:
                 chosen = rng.integers(N_DRAWS, size=len(rows))
-                shift, mobility, amplitude = (x[rows, chosen] for x in draw_states(component))
+                shift, mobility, amplitude = (x[rows, chosen] for x in draw_posterior(component))
                 drawn = np.zeros(component.posterior.probability.shape)
                 drawn[rows, shift, mobility] = 1
                 probability = component.lattice.spread(drawn)
@@ -76,7 +76,7 @@ def locked_parts(tracking: Tracking) -> dict[Hashable, np.ndarray]:
             sample.data, usable if len(usable) else np.flatnonzero(sample.good)
         )
         if (state := tracking.states.get(label)) is not None:
-            parts[label] -= Departures(state, sample.times).mean(np.flatnonzero(state.good))
+            parts[label] -= Deviations(state, sample.times).mean(np.flatnonzero(state.good))
             noise = mean_of_rows(sample.data, usable[::2]) - mean_of_rows(sample.data, usable[1::2])
             _denoise_detail(space, parts[label], noise / 2)
             gap = state.response.locked - space.reduce(parts[label][None])[0]
@@ -84,7 +84,7 @@ def locked_parts(tracking: Tracking) -> dict[Hashable, np.ndarray]:
     return parts
 
 
-def _denoise_detail(space: Space, part: np.ndarray, noise: np.ndarray) -> None:
+def _denoise_detail(space: Reduction, part: np.ndarray, noise: np.ndarray) -> None:
     """Apply a Wiener filter above the model's cosines, in place; both are (channel, time)."""
     spectra = dct(np.array([part, noise])[..., space.samples])
     detail = spectra[..., space.cosines.shape[1] + 1 :]
@@ -101,5 +101,5 @@ def remove_variation(tracking: Tracking, out: np.ndarray) -> None:
         if (good := np.flatnonzero(state.good)).size:
             # Taking out the posterior mean would take some noise with it, just where it matters.
             # Taking out a draw from the posterior leaves noise of the full size.
-            drawn = Departures(state, tracking.sample.times, rng)
+            drawn = Deviations(state, tracking.sample.times, rng)
             make_steady(out, tracking.sample.groups[label][good], rng, drawn.centred(good))

@@ -13,9 +13,7 @@ from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
 from mne_singletrial.core.kalman._auto import learn_model, slow_to_fast
 from mne_singletrial.core.kalman._models import (
-    Frame,
-    Samples,
-    Space,
+    Transform,
     WalkModel,
     likeliest_drift,
     project,
@@ -23,6 +21,7 @@ from mne_singletrial.core.kalman._models import (
 )
 from mne_singletrial.core.kalman._walks import effective_trials
 from mne_singletrial.core.signal import _bases
+from mne_singletrial.core.signal._bases import Frame, Identity
 
 DEFAULT_FMAX = 30.0
 _BASES = ("lowpass", "gaussian", "sigmoid", "wavelet", "data")
@@ -119,15 +118,15 @@ class KalmanEstimator(EpochsEstimator):
             model = learn_model(kept[label][good], frame, trials.sfreq, _mean_step(steps, good))
             return model, float(model.drift.max())
 
-        space: Space
+        transform: Transform
         if basis is None:
-            space, gains = self._wavelets(trials, self.fmax), np.ones((1, 1))
+            transform, gains = self._wavelets(trials, self.fmax), np.ones((1, 1))
             if self.fmax is None:
                 # Every coefficient has the same gain, so the transform and its inverse cancel.
-                space = Samples()
+                transform = Identity()
         else:
             vectors, singular = _bases.orthonormal_frame(basis)
-            space, gains = Frame(vectors), singular[None] ** 2
+            transform, gains = Frame(vectors), singular[None] ** 2
         if self.drift != "ml":
             drift = float(self.drift)
         elif good.sum() < 3:
@@ -136,9 +135,9 @@ class KalmanEstimator(EpochsEstimator):
                 f"and one has {good.sum()}. Give drift a number, or pool with by=None."
             )
         else:
-            kept[label] = project(space, trials.data, rows)
+            kept[label] = project(transform, trials.data, rows)
             drift = likeliest_drift(kept[label], gains, steps, good)
-        return WalkModel(space, drift * gains), drift
+        return WalkModel(transform, drift * gains), drift
 
     def _frame_to_learn_in(self, basis: np.ndarray | None, trials: Trials) -> Frame:
         if basis is None:
@@ -161,7 +160,7 @@ def observe(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the walks' observations and weights, in which an outlier is missing."""
     if coordinates is None:
-        coordinates = project(model.space, trials.data, rows)
+        coordinates = project(model.transform, trials.data, rows)
     series, weights = model.to_walks(coordinates)
     missing = ~trials.good[rows]
     series[missing], weights[missing] = 0, 0

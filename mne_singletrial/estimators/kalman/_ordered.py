@@ -11,8 +11,8 @@ from mne_singletrial._log import Verbose, listing
 from mne_singletrial.contract._arguments import check_choice, check_number
 from mne_singletrial.contract._output import write_epochs
 from mne_singletrial.contract._trials import Trials
-from mne_singletrial.core.kalman._models import rebased
 from mne_singletrial.core.kalman._walks import INITS, Walks
+from mne_singletrial.core.signal._measures import subtract_baseline
 from mne_singletrial.estimators.kalman._base import Chain, Coordinates, KalmanEstimator, observe
 
 
@@ -70,7 +70,7 @@ class _OrderedKalman(KalmanEstimator):
         with self._reading(epochs) as trials:
             centre, reach = np.empty((2, *trials.data.shape))
             self._estimate(trials, centre)
-            centre = rebased(centre, trials.baseline)
+            centre = subtract_baseline(centre, trials.baseline)
             for label, rows, steps in self._chains(trials):
                 model = self._models[label]
                 series, weights = observe(model, trials, rows)

@@ -162,5 +162,7 @@ def _take_in(
         return 0.0
     past.weighted_sum, past.weight = past.weighted_sum + weight * observed, past.weight + weight
     state = past.state[0][None].copy()
-    model.shrink(state, (past.weighted_sum / past.weight)[None], past.weight[None], slice(None))
-    return model.space.inverse(model.from_walks(state))[0]
+    model.apply_prior(
+        state, (past.weighted_sum / past.weight)[None], past.weight[None], slice(None)
+    )
+    return model.transform.inverse(model.from_walks(state))[0]

@@ -13,10 +13,10 @@ from mne_singletrial.contract._arguments import check_number
 from mne_singletrial.contract._component import Component, component_sites, component_window
 from mne_singletrial.contract._output import write_epochs
 from mne_singletrial.contract._trials import Trials
-from mne_singletrial.core.kalman._models import Frame, WalkModel, rebased
+from mne_singletrial.core.kalman._models import WalkModel
 from mne_singletrial.core.noise._surrogate import make_steady
-from mne_singletrial.core.signal._bases import lowpass_basis, orthonormal_frame
-from mne_singletrial.core.signal._measures import find_peak
+from mne_singletrial.core.signal._bases import Frame, lowpass_basis, orthonormal_frame
+from mne_singletrial.core.signal._measures import find_peak, subtract_baseline
 from mne_singletrial.estimators.kalman._base import Chain, Coordinates, KalmanEstimator, observe
 
 
@@ -169,7 +169,7 @@ class LatencySortedSmoother(KalmanEstimator):
             series, weights = observe(self._sorter, site, rows)
             steps = np.ones(len(rows))
             self._sorter.estimate(series, weights, steps, "diffuse", smooth=True)
-            waves = rebased(self._sorter.space.inverse(series)[:, 0], trials.baseline)
+            waves = subtract_baseline(self._sorter.transform.inverse(series)[:, 0], trials.baseline)
             # Rounded, so that equal latencies stay in order of time whatever the data's unit.
             latency = find_peak(waves, window, self.component.mode).position.round(6)
             yield label, rows[np.argsort(latency, kind="stable")], steps

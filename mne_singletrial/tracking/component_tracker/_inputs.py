@@ -13,16 +13,16 @@ from mne_singletrial.contract._component import (
 )
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.signal._measures import orient
-from mne_singletrial.core.tracker._model import MIN_TRIALS, Sample
+from mne_singletrial.core.tracker._model import MIN_TRIALS, TrialData
 from mne_singletrial.core.tracker._search import Search
 
 _SIGNS = {"pos": 1, "neg": -1, "abs": 0}
 
 
-def read_sample(components: Sequence[Component], trials: Trials) -> Sample:
+def read_sample(components: Sequence[Component], trials: Trials) -> TrialData:
     """Give the trials as arrays."""
     order, locks = np.argsort(trials.onsets, kind="stable"), read_locks(components, trials)
-    return Sample(trials.data, trials.times, trials.good, order, trials.groups, locks)
+    return TrialData(trials.data, trials.times, trials.good, order, trials.groups, locks)
 
 
 def read_locks(components: Sequence[Component], trials: Trials) -> np.ndarray:

@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import listing, warn
-from mne_singletrial.core.tracker._check import agrees, towering_share
-from mne_singletrial.core.tracker._model import MIN_TRIALS, Source
-from mne_singletrial.core.tracker._presence import Peak
-from mne_singletrial.core.tracker._track import Estimates, Model, Tracking
+from mne_singletrial.core.tracker._check import agrees, outsized_share
+from mne_singletrial.core.tracker._model import MIN_TRIALS, ComponentFit
+from mne_singletrial.core.tracker._presence import AveragePeak
+from mne_singletrial.core.tracker._track import Estimates, TrackerModel, Tracking
 
 _MOSTLY_PRIOR = 0.5
 _MANY_ON_EDGE = 0.25
-_TOWERING = 4  # times an ordinary trial
-_MANY_TOWERING = 0.1
+_OUTSIZED = 4  # times an ordinary trial
+_MANY_OUTSIZED = 0.1
 _KEYS = ["component", "condition"]
 _RELIABILITY = ["n_trials", "latency", "amplitude", "absent", "mean_amplitude", "agrees"]
 _DYNAMICS = [f"{x}_{y}" for x in ("latency", "amplitude") for y in ("drift", "jitter")]
 
 
-def fitted_source(model: Model, index: int, label: Hashable) -> Source | None:
+def fitted_source(model: TrackerModel, index: int, label: Hashable) -> ComponentFit | None:
     """Give what was learned of a component in a condition; None if it had too few trials."""
     response = model.labelled.responses.get(label)
     if response is None or response.sources[index].shift_dynamics is None:
@@ -35,7 +35,7 @@ def summarize(names: Sequence[str], tracking: Tracking) -> tuple[pd.DataFrame, p
     reliability, dynamics = [], []
     doubts: dict[str, list[str]] = defaultdict(list)
     for index, name in enumerate(names):
-        found, usable = tracking.estimates(index), sample.good & np.isfinite(sample.locks[index])
+        found, usable = tracking.estimates[index], sample.good & np.isfinite(sample.locks[index])
         for label, rows in sample.groups.items():
             rows, source = rows[usable[rows]], fitted_source(model, index, label)
             subject = name if len(sample.groups) == 1 else f"{name} in {label!r}"
@@ -50,9 +50,9 @@ def summarize(names: Sequence[str], tracking: Tracking) -> tuple[pd.DataFrame, p
             reliability.append(row | shares | {"absent": source.peak.absent, "agrees": fits})
             gain = abs(model.setting.readouts[index] @ source.pattern)
             dynamics.append(row | _dynamics(source, gain))
-            share = towering_share(tracking, index, rows, _TOWERING)
-            if share > _MANY_TOWERING or _towers(found.columns, rows):
-                doubts["towering"].append(subject)
+            share = outsized_share(tracking, index, rows, _OUTSIZED)
+            if share > _MANY_OUTSIZED or _surely_outsized(found.columns, rows):
+                doubts["outsized"].append(subject)
             if not fits:
                 doubts["contradicts"].append(subject)
             for kind, text in _doubts(subject, source.peak, found, rows, shares):
@@ -78,7 +78,7 @@ def _reliabilities(found: Estimates, rows: np.ndarray, absent: bool) -> dict[str
     return shares | {"latency": 0.0, "amplitude": 0.0} if absent else shares
 
 
-def _dynamics(source: Source, gain: float) -> dict[str, float]:
+def _dynamics(source: ComponentFit, gain: float) -> dict[str, float]:
     sizes = {}
     for name, unit, dynamics in (
         ("latency", 1.0, source.shift_dynamics),
@@ -91,7 +91,7 @@ def _dynamics(source: Source, gain: float) -> dict[str, float]:
 
 
 def _doubts(
-    subject: str, peak: Peak, found: Estimates, rows: np.ndarray, shares: dict[str, float]
+    subject: str, peak: AveragePeak, found: Estimates, rows: np.ndarray, shares: dict[str, float]
 ) -> Iterator[tuple[str, str]]:
     if found.edge[rows].mean() > _MANY_ON_EDGE and (peak.beyond or not peak.absent):
         yield "edge", subject
@@ -107,11 +107,11 @@ def _doubts(
             yield "prior", f"the {measure} of {subject} (reliability {shares[measure]:.2f})"
 
 
-def _towers(found: dict[str, np.ndarray], rows: np.ndarray) -> bool:
+def _surely_outsized(found: dict[str, np.ndarray], rows: np.ndarray) -> bool:
     """Tell whether some trials are surely far larger than most, which no response is."""
     low, high = found["amplitude_lo"][rows], found["amplitude_hi"][rows]
     least, most = np.maximum(low, -high), np.maximum(-low, high)
-    return bool(least.max() > _TOWERING * np.median(most))
+    return bool(least.max() > _OUTSIZED * np.median(most))
 
 
 _DOUBTS = {
@@ -128,7 +128,7 @@ _DOUBTS = {
         "explain. Do not report them. Look for artefacts and for a second wave in the window; "
         "mean_amplitude_measured rests on no model."
     ),
-    "towering": (
+    "outsized": (
         "Some trials of {} are several times the size of the rest, as blinks in the window are. "
         "They bias the mean amplitudes, and the model may have learned them in place of the "
         "response. Reject them or remove the blinks, and fit again."

@@ -19,7 +19,7 @@ from mne_singletrial.core.tracker._learn import learn
 from mne_singletrial.core.tracker._model import MIN_TRIALS
 from mne_singletrial.core.tracker._priors import Priors
 from mne_singletrial.core.tracker._track import Tracking
-from mne_singletrial.core.tracker._waveforms import Departures, locked_parts, remove_variation
+from mne_singletrial.core.tracker._waveforms import Deviations, locked_parts, remove_variation
 from mne_singletrial.tracking._base import EpochsTracker
 from mne_singletrial.tracking.component_tracker._inputs import read_sample, read_searches
 from mne_singletrial.tracking.component_tracker._summary import fitted_source, summarize
@@ -179,7 +179,7 @@ class ComponentTracker(EpochsTracker):
             if control:
                 remove_variation(tracking, out)
                 tracking = Tracking(self._model, replace(tracking.sample, data=out))
-            latency, delays = tracking.estimates(index).columns["latency"], np.zeros(len(out))
+            latency, delays = tracking.estimates[index].columns["latency"], np.zeros(len(out))
             for rows in trials.groups.values():
                 rows = rows[np.isfinite(latency[rows])]
                 if (usable := rows[trials.good[rows]]).size:
@@ -212,8 +212,7 @@ class ComponentTracker(EpochsTracker):
 
     def _measure(self, tracking: Tracking, trials: Trials) -> list[Measures]:
         measures = []
-        for index, unpooled in enumerate(tracking.unpooled()):
-            found = tracking.estimates(index)
+        for index, found in enumerate(tracking.estimates):
             absent, few = np.zeros((2, len(trials.good)), bool)
             for label, rows in trials.groups.items():
                 source = fitted_source(self._model, index, label)
@@ -221,7 +220,9 @@ class ComponentTracker(EpochsTracker):
             unlocked = np.isnan(tracking.sample.locks[index])
             flags = {"edge": found.edge, "absent": absent, "unlocked": unlocked, "few": few}
             name, channel = self.components_[index].name, self.channels_[index]
-            measures.append(Measures(name, channel, found.columns | unpooled, flags))
+            measures.append(
+                Measures(name, channel, found.columns | tracking.unpooled(index), flags)
+            )
         return measures
 
     def _draw(self, tracking: Tracking, trials: Trials, out: np.ndarray) -> None:
@@ -240,9 +241,9 @@ class ComponentTracker(EpochsTracker):
             if label not in tracking.states:
                 out[rows[~sample.good[rows]]] = self.stimulus_locked_[label]
             elif wanted[rows].any():
-                departures = Departures(tracking.states[label], sample.times)
+                deviations = Deviations(tracking.states[label], sample.times)
                 for number in np.flatnonzero(wanted[rows]):
-                    out[rows[number]] = self.stimulus_locked_[label] + departures[number]
+                    out[rows[number]] = self.stimulus_locked_[label] + deviations[number]
 
 
 def _describe(tracking: Tracking, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -251,7 +252,7 @@ def _describe(tracking: Tracking, index: int) -> tuple[np.ndarray, np.ndarray, n
     components = [state.components[index] for state in tracking.states.values()]
     components = [c for c in components if c.source.shift_dynamics is not None]
     if not components:
-        components = [tracking.alone(tracking.coefficients, slice(None)).components[index]]
+        components = [tracking.unpooled_state.components[index]]
     best = max(
         components, key=lambda c: (not c.source.peak.absent, np.sum((c.gain * c.bumps) ** 2))
     )

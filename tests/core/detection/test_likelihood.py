@@ -1,29 +1,8 @@
 import numpy as np
-from numpy.testing import assert_allclose
 from scipy import signal, stats
 from sklearn.metrics import roc_auc_score
 
-from mne_singletrial.core.detection._likelihood import (
-    block_toeplitz_covariance,
-    fit_likelihood_ratio,
-)
-
-
-def test_the_noise_covariance_equals_tapered_sums_of_lagged_products():
-    rng = np.random.default_rng(0)
-    noise, weights = rng.standard_normal((6, 2, 5)).cumsum(axis=1), rng.uniform(0.2, 1, 6)
-
-    def lagged(lag):
-        if lag < 0:
-            return lagged(-lag).T
-        products = np.einsum("n,nct,ndt->cd", weights, noise[..., lag:], noise[..., : 5 - lag])
-        return products / (5 * weights.sum())
-
-    found = block_toeplitz_covariance(noise, weights).reshape(2, 5, 2, 5)
-    for i, j in np.ndindex(5, 5):
-        separable = lagged(0) * np.trace(lagged(i - j)) / np.trace(lagged(0))
-        expected = (0.7 * lagged(i - j) + 0.3 * separable) * (1 - abs(i - j) / 5)
-        assert_allclose(found[:, i, :, j], expected, atol=1e-12)
+from mne_singletrial.core.detection._likelihood import fit_likelihood_ratio
 
 
 def test_in_gaussian_noise_it_nears_the_auc_of_the_true_model():

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from mne_singletrial.core.particles._filter import filter_walks
-from mne_singletrial.core.particles._learn import best_dof, best_drift, drift_deviance, noise_scale
+from mne_singletrial.core.particles._learn import best_drift, drift_deviance, noise_scale
 
 
 def run(observed, drift, dof, n_particles):
@@ -54,9 +54,3 @@ def test_drift_and_noise_size_are_recovered(drift):
     assert best_drift(drift_deviance(series, np.ones(150, bool))) == pytest.approx(drift)
     ratios = noise_scale(series, drift, np.inf) / scales
     assert np.median(ratios) == pytest.approx(1, abs=0.03)
-
-
-def test_degrees_of_freedom_follow_the_tails():
-    rng = np.random.default_rng(0)
-    assert best_dof(rng.standard_t(4, (200, 100))) == 4
-    assert best_dof(rng.standard_normal((200, 100))) == 30

@@ -1,10 +1,8 @@
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import softmax
 
 from mne_singletrial.core.particles._resampling import (
     effective_sample_size,
-    normalize_log_weights,
     systematic_counts,
     systematic_resample,
 )
@@ -30,8 +28,3 @@ def test_offspring_are_unbiased_and_a_zero_weight_has_none():
 
 def test_effective_sample_size_counts_equal_weights():
     assert_allclose(effective_sample_size(np.array([[2.0, 2, 2, 0], [0, 0, 1, 0]])), [3, 1])
-
-
-def test_extreme_log_weights_normalise_as_softmax_does():
-    log_weights = np.array([[-1e4, -1e4 - 1, -np.inf], [900, 901, 902]])
-    assert_allclose(normalize_log_weights(log_weights), softmax(log_weights, axis=-1))

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import fft, signal, stats
 
-from mne_singletrial.core.rbpf._bumps import Span, gaussian, linearize
+from mne_singletrial.core.noise._spectrum import fit_pair_spectrum, whitening_matrix
+from mne_singletrial.core.rbpf._bumps import Span, linearize, unit_bumps
 from mne_singletrial.core.rbpf._dynamics import estimate_dynamics
 from mne_singletrial.core.rbpf._filter import (
     Constraints,
@@ -16,7 +17,6 @@ from mne_singletrial.core.rbpf._filter import (
     truncate,
 )
 from mne_singletrial.core.rbpf._learn import learn_pair
-from mne_singletrial.core.rbpf._noise import estimate_spectrum, whitening_matrix
 from mne_singletrial.core.rbpf._table import BumpTable
 
 TIMES = np.arange(-50, 201) / 250
@@ -33,7 +33,7 @@ def design(shapes):
 
 
 def direct(trial, shapes):
-    bumps = gaussian(TIMES, shapes[:, 0], shapes[:, 1])
+    bumps = unit_bumps(TIMES, shapes[:, 0], shapes[:, 1])
     gram = np.einsum("apt,bpt,cd->acbdp", bumps, bumps, np.eye(2), optimize=True)
     score = np.einsum("apt,ct->acp", bumps, trial.reshape(2, -1))
     return gram.reshape(4, 4, -1), score.reshape(4, -1)
@@ -146,7 +146,7 @@ def test_the_linear_model_is_the_derivative_of_a_bump_averaged_over_its_latency(
 def test_a_bumps_coefficients_at_any_rate_are_those_at_the_nodes(sfreq):
     times = np.arange(-0.2, 0.8, 1 / sfreq)
     span = Span.around(times, 0.25, 0.6)
-    bump = partial(gaussian, latency=np.array(0.33), width=np.array(0.02))
+    bump = partial(unit_bumps, latency=np.array(0.33), width=np.array(0.02))
     expected = fft.dct(bump(span.nodes), norm="ortho")[1 : 1 + span.cosines.shape[1]]
     assert_allclose(span.reduce(bump(times) + 7), expected, atol=1e-4)
 
@@ -156,7 +156,7 @@ def test_the_spectrum_whitens_correlated_one_over_f_noise():
     span = Span.around(TIMES, 0.25, 0.6)
     red = signal.lfilter([1], [1, -0.9], rng.standard_normal((1200, 2, 2 * len(TIMES))))
     coefficients = span.reduce([[1, 0], [0.8, 0.5]] @ red[..., len(TIMES) :])
-    whitening = whitening_matrix(estimate_spectrum(coefficients[:600], 600))
+    whitening = whitening_matrix(fit_pair_spectrum(coefficients[:600], 600, 0))
     covariance = np.cov((coefficients[600:].reshape(600, -1) @ whitening).T)
     assert abs(covariance - np.eye(len(covariance))).max() < 0.3
 

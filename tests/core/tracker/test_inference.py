@@ -13,11 +13,11 @@ from scipy.stats import norm
 from mne_singletrial.core.tracker._chain import (
     Dynamics,
     diffusion,
-    levels_from_others,
+    leave_one_out_levels,
     log_posterior,
 )
 from mne_singletrial.core.tracker._infer import (
-    Evidence,
+    Likelihood,
     TrialPrior,
     amplitude_sites,
     combine,
@@ -60,7 +60,7 @@ def test_the_forward_pass_equals_the_sum_over_all_paths(emissions):
 @pytest.mark.parametrize("trial", range(4))
 def test_forward_backward_equals_enumeration_without_the_trials_own_evidence(emissions, trial):
     learned = softmax(log_posterior(DYNAMICS, GRID, emissions))
-    found = levels_from_others(Dynamics(**vars(DYNAMICS) | {"weights": learned}), GRID, emissions)
+    found = leave_one_out_levels(Dynamics(**vars(DYNAMICS) | {"weights": learned}), GRID, emissions)
     emissions[trial] = 1
     expected = np.moveaxis(enumerate_paths(emissions), 2 + trial, 2).sum(axis=(0, 3, 4, 5))
     assert_allclose(found[trial], expected / expected.sum())
@@ -76,22 +76,26 @@ def test_a_step_has_its_variance_however_small_beside_the_grid(size):
 
 @pytest.fixture
 def trials():
-    """Evidence and priors of 30 trials, with 5 shifts and 3 mobilities."""
+    """Likelihood and priors of 30 trials, with 5 shifts and 3 mobilities."""
     rng = np.random.default_rng(0)
-    base, match = rng.normal(0, 1, (30, 5, 3)), rng.normal(2, 1, (30, 5, 3))
-    evidence = Evidence(base, match, rng.uniform(1, 3, (30, 5, 1)))
+    constant, score = rng.normal(0, 1, (30, 5, 3)), rng.normal(2, 1, (30, 5, 3))
+    likelihood = Likelihood(constant, score, rng.uniform(1, 3, (30, 5, 1)))
     shift, mobility = rng.dirichlet(np.ones(5), 30), np.array([0.5, 0.2, 0.3])
-    return evidence, TrialPrior(shift, mobility, rng.normal(1, 1, 30), np.full(30, 0.5))
+    return likelihood, TrialPrior(shift, mobility, rng.normal(1, 1, 30), np.full(30, 0.5))
 
 
 AMPLITUDES = np.linspace(-10, 10, 2001)[:, None, None, None]
 
 
-def joint_density(evidence, prior):
+def joint_density(likelihood, prior):
     """Tabulate (amplitude, trial, shift, mobility), leaving out the mobility's prior."""
     spread = np.sqrt(prior.variance)[:, None, None]
     density = prior.shift[..., None] * norm.pdf(AMPLITUDES, prior.mean[:, None, None], spread)
-    log = evidence.base + AMPLITUDES * evidence.match - AMPLITUDES**2 * evidence.energy / 2
+    log = (
+        likelihood.constant
+        + AMPLITUDES * likelihood.score
+        - AMPLITUDES**2 * likelihood.information / 2
+    )
     return density * np.exp(log)
 
 
@@ -106,19 +110,21 @@ def test_integrating_the_amplitude_out_equals_quadrature(trials):
 
 
 def test_the_mobilities_maximise_the_mixtures_penalised_likelihood(trials):
-    evidence, prior = trials
-    likelihood, counts = joint_density(evidence, prior).sum(axis=(0, 2)), np.array([1, 2, 0.5])
+    likelihood, prior = trials
+    marginal, counts = joint_density(likelihood, prior).sum(axis=(0, 2)), np.array([1, 2, 0.5])
     best = minimize(
-        lambda x: -np.log(likelihood @ softmax(x)).sum() - counts @ np.log(softmax(x)), np.zeros(3)
+        lambda x: -np.log(marginal @ softmax(x)).sum() - counts @ np.log(softmax(x)), np.zeros(3)
     )
     for _ in range(10):
-        prior = replace(prior, mobility=fit_mobility(evidence, prior, counts))
+        prior = replace(prior, mobility=fit_mobility(likelihood, prior, counts))
     assert_allclose(prior.mobility, softmax(best.x), atol=1e-4)
 
 
 def test_with_a_known_shift_a_trials_site_is_its_least_squares_amplitude(trials):
-    evidence, prior = trials
-    evidence = Evidence(evidence.base[:, :1, :1], evidence.match[:, :1, :1], evidence.energy[:, :1])
-    found = amplitude_sites(evidence, replace(prior, shift=np.ones((30, 1)), mobility=np.ones(1)))
-    energy = evidence.energy.ravel()
-    assert_allclose(found, [evidence.match.ravel() / energy, 1 / energy])
+    likelihood, prior = trials
+    likelihood = Likelihood(
+        likelihood.constant[:, :1, :1], likelihood.score[:, :1, :1], likelihood.information[:, :1]
+    )
+    found = amplitude_sites(likelihood, replace(prior, shift=np.ones((30, 1)), mobility=np.ones(1)))
+    information = likelihood.information.ravel()
+    assert_allclose(found, [likelihood.score.ravel() / information, 1 / information])

@@ -8,9 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from scipy.special import softmax
-from scipy.stats import gamma, multivariate_normal
+from scipy.stats import multivariate_normal
 
-from mne_singletrial.core.noise._spectrum import fit_noise, scatter
 from mne_singletrial.core.tracker._gain import LocalGain
 from mne_singletrial.core.tracker._learn import learn
 from mne_singletrial.core.tracker._locked import (
@@ -19,8 +18,8 @@ from mne_singletrial.core.tracker._locked import (
     fit_remainder,
     whitener,
 )
-from mne_singletrial.core.tracker._model import Sample
-from mne_singletrial.core.tracker._peak import draw_states, locate
+from mne_singletrial.core.tracker._model import TrialData
+from mne_singletrial.core.tracker._peak import draw_posterior, locate
 from mne_singletrial.core.tracker._presence import find_peaks
 from mne_singletrial.core.tracker._priors import Priors
 from mne_singletrial.core.tracker._search import Search
@@ -43,7 +42,7 @@ def learned(priors=PRIORS):
     )
     data = [[1], [0.5]] * late - [[1], [2]] * gaussian(TIMES - 0.22, 0.04)
     data += rng.standard_normal(data.shape)
-    sample = Sample(data, TIMES, np.ones(12, bool), rows, {"a": rows}, np.zeros((1, 12)))
+    sample = TrialData(data, TIMES, np.ones(12, bool), rows, {"a": rows}, np.zeros((1, 12)))
     return learn(sample, [SEARCH], slice(0, 21), priors).states["a"]
 
 
@@ -52,7 +51,7 @@ def state():
     return learned()
 
 
-def departure(component, shift, mobility, amplitude, templates=None):
+def deviation(component, shift, mobility, amplitude, templates=None):
     templates = component.templates if templates is None else templates
     bump = np.outer(templates[shift], component.source.pattern)
     return amplitude * bump + component.moves[shift, mobility]
@@ -92,11 +91,15 @@ def test_a_mobility_moves_the_waves_that_it_names_and_no_others(state, centre, m
 def test_the_evidence_is_the_gaussian_log_likelihood(state):
     (component,) = state.components
     data = state.coefficients - state.response.locked
-    evidence = component.evidence(data, state.weights, state.noise)
+    likelihood = component.likelihood(data, state.weights, state.noise)
     for trial, shift, mobility, a in product((0, 7), (5, 33), range(3), (0.0, 1.3)):
         at = trial, shift, mobility
-        found = evidence.base[at] + a * evidence.match[at] - a**2 * evidence.energy[at[:2]] / 2
-        direct = squares(state, trial, 0) - squares(state, trial, departure(component, *at[1:], a))
+        found = (
+            likelihood.constant[at]
+            + a * likelihood.score[at]
+            - a**2 * likelihood.information[at[:2]] / 2
+        )
+        direct = squares(state, trial, 0) - squares(state, trial, deviation(component, *at[1:], a))
         assert found + component.source.optimism[at[1:]] == pytest.approx(direct / 2, abs=1e-8)
 
 
@@ -109,7 +112,7 @@ def test_the_departures_moments_equal_a_sum_over_all_states(state):
             at = trial, shift, mobility
             amplitude = posterior.mean[at] + side * np.sqrt(posterior.variance[trial, shift, 0])
             x, chance = (
-                departure(component, shift, mobility, amplitude),
+                deviation(component, shift, mobility, amplitude),
                 posterior.probability[at] / 2,
             )
             mean, second = mean + chance * x, second + chance * x[:, :, None] * x[:, None]
@@ -169,15 +172,15 @@ def test_the_local_gain_is_a_ridge_regression_of_the_residual(state):
 
     expected = np.tensordot(regress(state.residuals()[3]), gain.design, axes=1)
     assert_allclose(gain.expected()[3], expected, atol=1e-10)
-    draws = draw_states(component)
-    own = departure(component, *(x[3, 40] for x in draws))
+    draws = draw_posterior(component)
+    own = deviation(component, *(x[3, 40] for x in draws))
     expected = regress(state.coefficients[3] - state.response.locked - own)
     assert_allclose((gain.scores(*draws) @ gain.covariance())[3, 40], expected, atol=1e-8)
 
 
 def test_the_draws_have_the_posteriors_moments(state):
     (component,) = state.components
-    shift, _, amplitude = draw_states(component)
+    shift, _, amplitude = draw_posterior(component)
     for drawn, terms in (shift, (np.arange(61)[:, None], 0)), (amplitude, (0, 1)):
         mean, variance = component.posterior.moments(*terms)
         assert np.abs((drawn.mean(1) - mean) / np.sqrt(variance)).max() < 0.05
@@ -242,26 +245,6 @@ def test_the_remainder_equals_a_gaussian_process_averaged_over_its_size():
     weights = softmax(log - 0.5 * (np.log(factors) / PRIORS.slow_size_sd) ** 2)
     gain = np.tensordot(weights, [prior @ np.linalg.inv(prior + noise) for prior in priors], 1)
     assert_allclose(fit_remainder(gaps, basis, 2, PRIORS)[0], gain @ gaps.mean(0), atol=1e-6)
-
-
-def test_the_noise_is_the_sample_covariance_plus_a_floor_from_the_band():
-    rng = np.random.default_rng(0)
-    root, sizes = np.array([[1, 0], [0.6, 0.8]]), np.array([3, 2, 1, 1e-3])
-    residuals = rng.normal(size=(20_000, 4, 2)) @ root.T * sizes[:, None]
-    total = scatter(residuals, np.ones((20_000, 4)))
-    noise = fit_noise(total, 20_000, np.array([0.5, 0.5, 0, 0]), PRIORS)
-    power = sizes**2 + PRIORS.noise_floor * (9 + 4) / 2
-    assert_allclose(noise.covariance, power[:, None, None] * (root @ root.T), rtol=0.05)
-    assert_allclose(noise.floor_share, 1 - sizes**2 / power, atol=0.01)
-
-
-def test_a_bands_weight_is_its_expected_precision_under_a_student_t():
-    priors = replace(PRIORS, trial_dof=1e9, noise_floor=0)
-    noise = fit_noise(np.ones((4, 1, 1)), 1, np.ones(4), priors)
-    values, scales = np.array([[0.5, 3.0, 1.0, 9.0]]), np.linspace(1e-6, 20, 100_000)
-    density = gamma.pdf(scales, priors.band_dof / 2, scale=2 / priors.band_dof)
-    density *= scales**2 * np.exp(-0.5 * scales * values.sum())
-    assert_allclose(noise.weights(values, priors), scales @ density / density.sum(), rtol=1e-4)
 
 
 def test_priors_that_are_passed_in_decide_what_weak_data_cannot():
