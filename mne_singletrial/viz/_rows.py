@@ -96,9 +96,8 @@ def arrange_rows(
         indices = key.reset_index(drop=True).sort_values(kind="stable").index.to_numpy()
     else:
         if callable(order):
-            scale = (options.get("scalings") or {}).get(
-                panel.ch_type, channel_unit(panel.ch_type)[0]
-            )
+            scalings = options.get("scalings") or {}
+            scale = scalings.get(panel.ch_type, channel_unit(panel.ch_type)[0])
             order = order(epochs.times, scale * panel.signal(epochs))
         indices, label = np.asarray(order), "Trials, sorted"
         if indices.dtype.kind not in "iu" or sorted(indices.tolist()) != list(range(len(epochs))):

@@ -2,6 +2,7 @@
 
 import importlib
 import inspect
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,40 +12,35 @@ import pandas as pd
 
 from mne_singletrial._log import listing
 from mne_singletrial.app._settings import METHODS, Settings
+from mne_singletrial.contract._component import baseline_samples
 from mne_singletrial.contract._table import has_flag
-from mne_singletrial.contract._trials import ARTIFACT
-from mne_singletrial.core.noise._surrogate import steady_surrogate
+from mne_singletrial.contract._trials import ARTIFACT, read_trials
+from mne_singletrial.core.noise._surrogate import make_steady
+from mne_singletrial.tracking._base import EpochsTracker, fit_once
 from mne_singletrial.tracking._peaks import PeakTracker
 from mne_singletrial.tracking.component_tracker._tracker import ComponentTracker
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Fit:
     """Measured trials, the fitted model, and its estimates and trial table for them."""
 
     measured: mne.BaseEpochs
     model: Any
     estimates: mne.BaseEpochs
     table: pd.DataFrame
+    good: np.ndarray  # (trial,), free of artefacts
+    groups: dict[Hashable, np.ndarray]  # the model's, by its ``by``
+    baseline: slice | None  # from which voltages are measured, even if none was subtracted
 
     @property
-    def sound(self) -> np.ndarray:
-        """Which trials are free of artefacts."""
-        spoiled = self.table["epoch"][has_flag(self.table, "artifact")]
-        return ~np.isin(self.measured.selection, spoiled)
-
-    @property
-    def baseline(self) -> slice | None:
-        """The samples from which the tracker measures voltages, even if none were subtracted."""
-        tracked = isinstance(self.model, ComponentTracker)
-        return self.model._model.setting.baseline if tracked else None
+    def tracked(self) -> bool:
+        """Whether the model is a ComponentTracker, which alone gives reliabilities and tests."""
+        return isinstance(self.model, ComponentTracker)
 
     @property
     def converged(self) -> bool:
-        """Whether the fit settled. Only the tracker can say that it did not."""
-        if not isinstance(self.model, ComponentTracker):
-            return True
-        return self.model.converged_
+        return not self.tracked or self.model.converged_
 
 
 def make_model(settings: Settings) -> Any:
@@ -64,31 +60,41 @@ def make_model(settings: Settings) -> Any:
     return kind(**{name: v for name, v in ours.items() if name in accepted} | settings.options)
 
 
-def analyse(epochs: mne.BaseEpochs, settings: Settings) -> Analysis:
+def fit_method(epochs: mne.BaseEpochs, settings: Settings) -> Fit:
     """Fit the method, estimate each trial, and measure its components."""
     model = make_model(settings)
-    estimates = model.fit_transform(epochs)
-    if hasattr(model, "track"):
-        return Analysis(epochs, model, estimates, model.track(epochs))
-    return Analysis(
-        epochs, model, estimates, PeakTracker(list(settings.components)).track(estimates)
+    if isinstance(model, EpochsTracker):
+        estimates, table = fit_once(model, epochs)
+    else:
+        estimates = model.fit_transform(epochs)
+        table = PeakTracker(settings.components).track(estimates)
+    good = ~np.isin(epochs.selection, table["epoch"][has_flag(table, "artifact")])
+    trials, tracked = (
+        read_trials(epochs, model.picks, model.by),
+        isinstance(model, ComponentTracker),
     )
+    baseline = baseline_samples(settings.components, trials) if tracked else None
+    return Fit(epochs, model, estimates, table, good, trials.groups, baseline)
 
 
-def noise_control(analysis: Analysis, settings: Settings) -> Analysis:
+def noise_control(fit: Fit, settings: Settings) -> Fit:
     """Have the fitted model find latencies in trials whose response never varies.
 
-    Each is its condition's average, in noise like the measured trials' own.
+    Each is its group's average, in noise like the measured trials' own.
     """
-    noise, sound = analysis.measured.copy(), analysis.sound
-    data, rng = noise.get_data(copy=False), np.random.default_rng(0)
-    for code in np.unique(noise.events[sound, 2]):
-        rows = sound & (noise.events[:, 2] == code)
-        data[rows] = steady_surrogate(data[rows], rng)
-    noise.metadata = noise.metadata.assign(**{ARTIFACT: ~sound})
-    model = analysis.model
-    if hasattr(model, "track"):
-        table = model.track(noise)
+    noise, rng = fit.measured.copy(), np.random.default_rng(0)
+    for rows in sorted(fit.groups.values(), key=lambda rows: noise.events[rows[0], 2]):
+        make_steady(noise.get_data(copy=False), np.sort(rows[fit.good[rows]]), rng)
+    noise.metadata = noise.metadata.assign(**{ARTIFACT: ~fit.good})
+    if isinstance(fit.model, EpochsTracker):
+        table = fit.model.track(noise)
     else:
-        table = PeakTracker(list(settings.components)).track(model.transform(noise))
-    return replace(analysis, measured=noise, table=table)
+        table = PeakTracker(settings.components).track(fit.model.transform(noise))
+    return replace(fit, measured=noise, table=table)
+
+
+def align(fit: Fit, component: str) -> list[mne.BaseEpochs]:
+    """Align the measured trials on a component, and then a control, if the method can."""
+    which = [component] if fit.tracked else []
+    controls = (False, True) if hasattr(fit.model, "align") else ()
+    return [fit.model.align(fit.measured, *which, control=control) for control in controls]

@@ -16,18 +16,12 @@ _FORMULA = re.compile(r"(^|[;\t\r\n])(?=\s*[=+\-@])")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
 
-def amplitude_unit(table: pd.DataFrame, info: mne.Info) -> tuple[float, str]:
-    """Give the factor from SI units to the usual ones of a table's channel, and their name."""
-    return scale_and_unit(table, "amplitude", info)
-
-
 def for_people(
     name: str, table: pd.DataFrame, epochs: mne.BaseEpochs, onsets: pd.Series
 ) -> pd.DataFrame:
     """Lay out one recording's rows of ``trials.csv``. ``onsets`` is indexed by epoch."""
-    units = {
-        channel: amplitude_unit(rows, epochs.info) for channel, rows in table.groupby("channel")
-    }
+    sites = table.groupby("channel")
+    units = {channel: scale_and_unit(rows, "amplitude", epochs.info) for channel, rows in sites}
     scale = table["channel"].map(lambda channel: units[channel][0])
     columns: dict[str, Any] = {"recording": name}
     for column, values in table.items():

@@ -3,79 +3,74 @@
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib.pyplot as plt
-import mne
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mne_singletrial.app._text import count
-from mne_singletrial.app.report._figures import View, dress
-from mne_singletrial.app.report._summary import summarise
+from mne_singletrial.app.analysis._result import Result
+from mne_singletrial.app.analysis._summary import group_name
+from mne_singletrial.app.report._figures import format_waveform_axes
+from mne_singletrial.app.report._words import capital
 from mne_singletrial.contract._component import Component
-from mne_singletrial.viz._common import color, legend, share_y, text
+from mne_singletrial.viz._common import color, grid, legend, share_y, text
 
 _MOST_COLUMNS = 3
 _ALARM = "#B00020"
 
 
-def plot_agreement(shown: list[View], components: Sequence[Component]) -> Figure:
-    """Plot the mean estimate over the measured average, a panel for each view.
+def plot_agreement(shown: list[Result], components: Sequence[Component]) -> Figure:
+    """Plot the mean estimate over the measured average, a panel for each result.
 
-    The conditions of one component and channel begin a row, and share their scale.
+    The groups of one component and channel begin a row, and share their scale.
     """
-    sites: dict[tuple[str, str], list[View]] = {}
-    for view in shown:
-        sites.setdefault((view.component, view.channel), []).append(view)
+    sites: dict[tuple[str, str], list[Result]] = {}
+    for result in shown:
+        sites.setdefault((result.component, result.channel), []).append(result)
     most = max(map(len, sites.values()))
     n_columns = 2 if most == 4 else min(most, _MOST_COLUMNS)
-    heights = [-(-len(views) // n_columns) for views in sites.values()]
-    figure, cells = plt.subplots(
-        sum(heights),
-        n_columns,
-        figsize=(min(3.5 + 2.3 * n_columns, 9.6), 0.6 + 2.9 * sum(heights)),
-        layout="constrained",
-        squeeze=False,
-    )
+    heights = [-(-len(here) // n_columns) for here in sites.values()]
+    size = (min(3.5 + 2.3 * n_columns, 9.6), 0.6 + 2.9 * sum(heights))
+    figure, cells = grid(None, sum(heights), n_columns, size)
     windows = {c.name: (c.tmin, c.tmax) for c in components if c.locked_to is None}
     entries: dict[str, Any] = {}
-    for views, block in zip(sites.values(), np.split(cells, np.cumsum(heights)[:-1]), strict=True):
+    for here, block in zip(sites.values(), np.split(cells, np.cumsum(heights)[:-1]), strict=True):
         axes = block.ravel()
-        for index, (view, ax) in enumerate(zip(views, axes, strict=False)):
-            entries |= _draw(ax, view, windows.get(view.component))
+        for index, (result, ax) in enumerate(zip(here, axes, strict=False)):
+            entries |= _draw(ax, result, windows.get(result.component))
             if index % n_columns:
                 ax.set_ylabel("")
-        share_y(axes[: len(views)])
-        for ax in axes[len(views) :]:
+        share_y(axes[: len(here)])
+        for ax in axes[len(here) :]:
             ax.remove()
     legend(cells, entries, own_figure=True)
     return figure
 
 
-def _draw(ax: Axes, view: View, window: tuple[float, float] | None) -> dict[str, Any]:
-    """Draw one view, and give its marks by their legend entries."""
-    summary, (scale, unit) = summarise(view), view.unit
-    times, waves = view.analysis.measured.times, _from_baseline(view, view.analysis.measured)
-    average, error = waves.mean(axis=0), waves.std(axis=0) / np.sqrt(max(len(waves) - 1, 1))
+def _draw(ax: Axes, result: Result, window: tuple[float, float] | None) -> dict[str, Any]:
+    """Draw one result, and give its marks by their legend entries."""
+    summary, unit, times = result.summary, result.unit, result.fit.measured.times
+    average, error = result.from_baseline
     band = ax.fill_between(times, average - error, average + error, color="0.78", lw=0)
     (line,) = ax.plot(times, average, color="black", lw=1, label="measured")
     entries: dict[str, Any] = {"Measured average ± SE": (band, line)}
     if window is not None:
         ax.axvspan(*window, color="0.95", lw=0, zorder=0)
 
-    facts = ["Too few trials to model"] if view.few else ["No clear peak"] if view.absent else []
-    if not view.few:
-        estimate = _from_baseline(view, view.analysis.estimates).mean(axis=0)
+    facts = (
+        ["Too few trials to model"] if result.few else ["No clear peak"] if result.absent else []
+    )
+    if not result.few:
         (entries["Mean estimate"],) = ax.plot(
-            times, estimate, color=color(0), lw=1.8, label="estimate"
+            times, result.estimate, color=color(0), lw=1.8, label="estimate"
         )
-    if "latency" in view.measures:
+    if "latency" in result.measures:
         entries["Trials' peaks: mean ± SD"] = ax.errorbar(
             summary["latency"] / 1e3,
             summary["amplitude"],
-            xerr=np.nan_to_num(view.rows["latency"].std()),
-            yerr=np.nan_to_num(scale * view.rows["amplitude"].std()),
+            xerr=np.nan_to_num(result.deviations["latency"] / 1e3),
+            yerr=np.nan_to_num(result.deviations["amplitude"]),
             fmt="o",
             color=color(1),
             mec="white",
@@ -84,7 +79,7 @@ def _draw(ax: Axes, view: View, window: tuple[float, float] | None) -> dict[str,
             zorder=4,
         )
         facts.append(f"Peak {summary['amplitude']:.1f} {unit} at {summary['latency']:.0f} ms")
-    if "mean_amplitude" in view.measures:
+    if "mean_amplitude" in result.measures:
         mean = summary["mean_amplitude"]
         facts.append(f"mean {mean:.1f} {unit}")
         if window is not None:
@@ -92,24 +87,13 @@ def _draw(ax: Axes, view: View, window: tuple[float, float] | None) -> dict[str,
                 window, [mean, mean], color=color(2), ls="--", lw=1.4, label="mean amplitude"
             )
 
-    dress(ax, times, "", f"{text(view.component)} at {text(view.channel)} ({unit})")
+    format_waveform_axes(ax, times, text(f"{result.component} at {result.channel} ({unit})"))
     ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    title = f"Event {view.condition} ({count(len(waves), 'trial')})"
+    title = f"{capital(group_name(summary))} ({count(len(result.rows), 'trial')})"
     ax.set_title(text(title), fontsize="medium", pad=18)
     centred: dict[str, Any] = {"transform": ax.transAxes, "ha": "center", "fontsize": "small"}
     ax.text(0.5, 1.03, "; ".join(facts).replace("-", "−"), **centred)
-    if doubt := _doubt(view):
+    if not summary["agrees"] or not (result.few or result.fit.converged):
+        doubt = "The fit did not converge" if summary["agrees"] else "Contradicts the average"
         ax.set_title(text(f"{title}\n{doubt}"), fontsize="medium", pad=18, color=_ALARM)
     return entries
-
-
-def _from_baseline(view: View, epochs: mne.BaseEpochs) -> np.ndarray:
-    """Give a view's trials (trial, time), with the zero from which its amplitudes count."""
-    waves, baseline = view.waves(epochs), view.analysis.baseline
-    return waves if baseline is None else waves - waves[:, baseline].mean(axis=1, keepdims=True)
-
-
-def _doubt(view: View) -> str:
-    if not view.agrees:
-        return "Contradicts the average"
-    return "" if view.few or view.analysis.converged else "The fit did not converge"

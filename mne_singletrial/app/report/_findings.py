@@ -1,160 +1,145 @@
 """What was found in one recording and how far it can be trusted, in plain words."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from mne_singletrial import stats
-from mne_singletrial.app._settings import Settings
+from mne_singletrial._log import listing
 from mne_singletrial.app._text import count, p_value
-from mne_singletrial.app.report._figures import View
-from mne_singletrial.app.report._summary import display, summarise, words
+from mne_singletrial.app.analysis._recording import OUTLIER, USED, Analysis, Contrast
+from mne_singletrial.app.analysis._result import Result
+from mne_singletrial.app.analysis._summary import Summary, group_name
+from mne_singletrial.app.preprocess._cleaning import SATURATED
+from mne_singletrial.app.report._words import effect, number, title, words
 from mne_singletrial.contract._table import has_flag
-from mne_singletrial.core.signal._measures import orient
 
 # A reliability of at least so much earns the word.
-_GRADES = ((0.7, "good"), (0.5, "moderate"), (0.0, "poor"))
-_FLIPS = 1999
+_GRADES = ((0.7, "good"), (0.5, "moderate"))
 
 
-def describe(view: View, settings: Settings) -> list[str]:
-    """Say what was found for one component in one condition: the main result, then the details."""
-    summary, rows = summarise(view), view.rows
-    trials, unit = count(len(rows), "trial"), summary["unit"]
-    if view.few:
+def headline(summary: Summary) -> str:
+    """Put a summary in a few words."""
+    name, unit = _subject(summary), summary["unit"]
+    if summary["few"]:
+        return f"{name} has too few trials"
+    if not summary["agrees"]:
+        return f"{name} contradicts the average"
+    mean = summary["mean_amplitude"]
+    mean = f", mean {mean:.1f} {unit}" if np.isfinite(mean) else ""
+    if summary["absent"]:
+        return f"{name} has no clear peak{mean}"
+    return f"{name} {summary['amplitude']:.1f} {unit} at {summary['latency']:.0f} ms{mean}"
+
+
+def alerts(analysis: Analysis) -> list[str]:
+    """Say what makes a recording's results unfit to report."""
+    found = []
+    if wrong := [_subject(r.summary) for r in analysis.results if not r.summary["agrees"]]:
+        found.append(
+            f"The estimates of {listing(wrong, 8)} contradict the measured average by more than "
+            "noise and jitter explain. Do not report them; see 'Estimate and average' in the "
+            "recording's report."
+        )
+    if not analysis.fit.converged:
+        found.append(
+            "The fit did not converge, so any of its values may be off. Hold them against the "
+            "average, under 'Estimate and average' in the recording's report."
+        )
+    return found
+
+
+def account(fates: pd.DataFrame) -> str:
+    """Say how many trials were measured, and what became of the others."""
+    tally = fates["fate"].value_counts()
+    if tally[USED] == len(fates):
+        return f"Every trial was measured ({len(fates)}): none was saturated, flat or an outlier."
+    sentences = [f"Of {count(len(fates), 'trial')}, {tally[USED]} could be measured."]
+    flagged = tally.index.isin([SATURATED, OUTLIER])
+    for chosen, lead in (
+        (flagged, "Flagged 'artifact', with no values and no influence on the rest"),
+        (~flagged & (tally.index != USED), "Dropped"),
+    ):
+        if chosen.any():
+            reasons = ", ".join(
+                count(n, fate) if fate == OUTLIER else f"{n} {fate}"
+                for fate, n in tally[chosen].items()
+            )
+            sentences.append(f"{lead}: {reasons}.")
+    return " ".join(sentences)
+
+
+def describe(result: Result) -> list[str]:
+    """Say what was found for one component in one group: the main result, then the details."""
+    summary, rows, unit = result.summary, result.rows, result.unit
+    name, trials = title(summary), count(len(rows), "trial")
+    if result.few:
         return [
-            f"{view.title}: too few trials to model ({len(rows)}), so nothing is estimated. Its "
+            f"{name}: too few trials to model ({len(rows)}), so nothing is estimated. Its "
             "rows are flagged 'few', and have only the unpooled and measured columns."
         ]
-    if view.absent:
+    if result.absent:
         sentences = [
-            f"{view.title}: its peak cannot be told from noise in these {trials}. Its rows are "
+            f"{name}: its peak cannot be told from noise in these {trials}. Its rows are "
             "flagged 'absent', and their latencies mean nothing."
         ]
     else:
         sentences = [
-            f"{view.title}: over {trials}, it peaks on average at {summary['latency']:.0f} ms, "
+            f"{name}: over {trials}, it peaks on average at {summary['latency']:.0f} ms, "
             f"with {summary['amplitude']:.1f} {unit}."
         ]
-    if not view.agrees:
+    if not summary["agrees"]:
         sentences[0] += " These estimates contradict the measured average: do not report them."
-    if "mean_amplitude" in view.measures:
+    if "mean_amplitude" in result.measures:
         mean = f"Its mean amplitude over the window is {summary['mean_amplitude']:.1f} {unit}"
-        sentences.append(mean + (", which needs no peak." if view.absent else "."))
-    if len(view.reliability):
-        sentences += [_reliability(view, summary, measure) for measure in view.measures]
-        sentences += _tests(view, settings)
-    elif not view.absent:
-        sentences += _plain_check(view, settings)
+        sentences.append(mean + (", which needs no peak." if result.absent else "."))
+    sentences += [_reliability(result, measure) for measure in result.margins]
+    sentences += _tests(result)
     for flag, meaning in (
         ("edge", "the peak lies on the window's edge, so the window may be misplaced"),
         ("lost", "the filter lost track and restarted"),
-        ("few", "nothing is estimated, since their group is too small to model"),
     ):
-        if (flagged := has_flag(rows, flag).sum()) and not (view.absent and flag == "edge"):
+        if (flagged := has_flag(rows, flag).sum()) and not (result.absent and flag == "edge"):
             sentences.append(f"In {count(flagged, 'trial')} {meaning} (flag '{flag}').")
     return sentences
 
 
-def compare_conditions(views: list[View]) -> list[str]:
-    """Say whether two conditions differ. Among more, the pairs to test are the user's to choose."""
-    sentences = []
-    for site in dict.fromkeys((view.component, view.channel) for view in views):
-        pair = [view for view in views if (view.component, view.channel) == site]
-        if len(pair) != 2 or "amplitude_unpooled" not in pair[0].rows:
-            continue
-        names = [view.condition for view in pair]
-        tests = stats.compare(pd.concat([view.rows for view in pair]), names).query("flag == ''")
-        if any(view.absent for view in pair):
-            # Without a peak in both, only the window's mean compares like with like.
-            tests = tests[tests["measure"] == "mean_amplitude"]
-        if len(tests):
-            effects = (f"{words(t.measure)} {_effect(pair[0], t)}" for t in tests.itertuples())
-            sentences.append(
-                f"{site[0]} at {site[1]}, event {names[0]} minus event {names[1]}: "
-                f"{'; '.join(effects)}."
-            )
-    return sentences
+def describe_contrast(contrast: Contrast) -> str:
+    """Say how two groups or events differ."""
+    where, (one, other), tests = contrast
+    effects = "; ".join(f"{words(test.measure)} {effect(test, where.unit)}" for test in tests)
+    return f"{where.component} at {where.channel}, {one} minus {other}: {effects}."
 
 
-def caution(table: pd.DataFrame, settings: Settings) -> str:
-    """Say which values may go into a statistical test."""
-    if "amplitude_unpooled" in table:
-        return (
-            "Reliability is the share of the true differences between trials that the estimates "
-            "resolve, from 0 to 1. No p-value here is corrected for the number of tests. Each "
-            "trial's estimates borrow from the other trials of its condition, so for a t-test or "
-            "a mixed model take latency_unpooled_ms, amplitude_unpooled and "
-            "mean_amplitude_unpooled instead."
-        )
-    return (
-        f"{settings.method} does not say how reliable a single trial is, and a peak can be found "
-        "in noise too. Its estimates may borrow from each other, which misleads t-tests and "
-        "mixed models. For statistics, use the default method, component-tracker."
-    )
+def _subject(summary: Summary) -> str:
+    return f"{summary['component']} in {group_name(summary)}"
 
 
-def _reliability(view: View, summary: dict[str, Any], measure: str) -> str:
-    value = summary[f"{measure}_reliability"]
+def _reliability(result: Result, measure: str) -> str:
+    value = result.summary[f"{measure}_reliability"]
     grade = next((word for least, word in _GRADES if value >= least), "poor")
-    scale, unit, digits = display(view, measure)
-    reach = scale * (view.rows[f"{measure}_hi"] - view.rows[f"{measure}_lo"]).median() / 2
-    sentence = (
-        f"A single trial's {words(measure)} is known to about ±{reach:.{digits}f} {unit} (90% "
-        f"interval), and its reliability is {grade} ({value:.2f})"
+    margin = number(result.margins[measure], measure, result.unit)
+    group = "group" if "group" in result.summary else "condition"
+    doubt = f": the values say more about the {group} than about their trials"
+    return (
+        f"A single trial's {words(measure)} is known to about ±{margin} (90% interval), and its "
+        f"reliability is {grade} ({value:.2f}){doubt if grade == 'poor' else ''}."
     )
-    if grade == "poor":
-        return f"{sentence}: the values say more about the condition than about their trials."
-    return f"{sentence}."
 
 
-def _effect(view: View, test: Any, per: float = 1.0) -> str:
-    scale, unit, digits = display(view, test.measure)
-    effect, low, high = (
-        f"{per * scale * value:+.{digits}f}"
-        for value in (test.effect, test.effect_lo, test.effect_hi)
-    )
-    return f"{effect} {unit} (95% interval {low} to {high}, {p_value(test.p)})"
-
-
-def _tests(view: View, settings: Settings) -> list[str]:
-    """Say whether the component changes over the session, and goes with reaction time."""
-    sentences = []
-    for test in view.trends.itertuples():
-        verb = (
-            "shows no clear change" if test.p >= 0.05 else "rises" if test.effect > 0 else "falls"
+def _tests(result: Result) -> Iterator[str]:
+    """Say whether it changes over the session, goes with reaction time, or shows in the average."""
+    unit = result.unit
+    for test in result.trends:
+        verb = "shows no clear change" if test.p >= 0.05 else "rises" if test.size > 0 else "falls"
+        yield f"From first trial to last, {words(test.measure)} {verb}: {effect(test, unit)}."
+    for test in result.rt_effects:
+        link = "goes with" if test.p < 0.05 else "shows no clear link to"
+        yield f"Latency {link} reaction time: for each 100 ms of it, {effect(test, unit)}."
+    if result.sign_flip is not None:
+        amplitude, latency, p = result.sign_flip
+        yield (
+            f"The plain average reaches {amplitude:.1f} {unit} at {latency:.0f} ms, which "
+            f"noise alone {'would seldom' if p < 0.05 else 'could well'} give ({p_value(p)}, by "
+            "flipping trials' signs)."
         )
-        change = f"{words(test.measure)} {verb}: {_effect(view, test)}"
-        sentences.append(f"From first trial to last, {change}.")
-    # Only our own column rt is known to be in seconds, and a locked component follows it anyway.
-    if settings.responses and not any(c.locked_to for c in settings.components):
-        tests = stats.correlate(view.rows, "rt", view.analysis.measured, "latency")
-        for test in tests.query("flag == ''").itertuples():
-            link = "goes with" if test.p < 0.05 else "shows no clear link to"
-            sentences.append(
-                f"Latency {link} reaction time: for each 100 ms of it, {_effect(view, test, 0.1)}."
-            )
-    return sentences
-
-
-def _plain_check(view: View, settings: Settings) -> list[str]:
-    """Say whether the measured trials show any response, for methods that cannot say so."""
-    measured = view.analysis.measured
-    component = next((c for c in settings.components if c.name == view.component), None)
-    if component is None or component.locked_to is not None or len(view.rows) < 3:
-        return []
-    inside = (measured.times >= component.tmin) & (measured.times <= component.tmax)
-    waves = view.waves(measured)[:, inside]
-    # Without a response, each trial might as well be upside down.
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_FLIPS, len(waves)))
-    averages = np.vstack([waves.mean(axis=0), signs @ waves / len(waves)])
-    heights = orient(averages, component.mode)
-    peak = heights[0].argmax()
-    p = np.mean(heights.max(axis=1) >= heights[0, peak])
-    return [
-        f"The plain average reaches {averages[0, peak]:.1f} {view.unit[1]} at "
-        f"{1e3 * measured.times[inside][peak]:.0f} ms, which noise alone "
-        f"{'would seldom' if p < 0.05 else 'could well'} give ({p_value(p)}, by flipping trials' "
-        "signs)."
-    ]

@@ -1,19 +1,13 @@
 """The pieces of a report. Whatever passes through here is escaped, so users' names stay text."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
 from html import escape
-from importlib.metadata import version
-from platform import python_version
 from typing import Any
 
 import matplotlib.pyplot as plt
 import mne
 import pandas as pd
 from matplotlib.figure import Figure
-
-from mne_singletrial import __version__
-from mne_singletrial.app._settings import BASELINE, EPOCH, Settings
 
 _STYLE = """
 .accordion-body p, .accordion-body li { max-width: 60rem; overflow-wrap: anywhere; }
@@ -79,39 +73,3 @@ def table(rows: pd.DataFrame | Mapping[str, Any]) -> str:
         )
     html = html.replace('class="dataframe"', 'class="table table-sm w-auto"', 1)
     return f'<div class="table-responsive">{html}</div>'
-
-
-def settings_table(settings: Settings) -> str:
-    """Set out every setting, and the versions of the software."""
-
-    def span(ends: Any, unit: str) -> str:
-        start, end = ("open" if edge is None else f"{edge:g}" for edge in ends)
-        return f"{start} to {end} {unit}"
-
-    def component(c: Any) -> str:
-        channel = (
-            c.channel if isinstance(c.channel, str) else "+".join(c.channel or ["every channel"])
-        )
-        locked = f" from {c.locked_to}" if c.locked_to else ""
-        return f"{c.name}: {c.mode}, {span((c.tmin, c.tmax), 's')}{locked}, at {channel}"
-
-    shown = {}
-    for name in (field.name for field in fields(settings)):
-        value = getattr(settings, name)
-        shown[name] = ", ".join(map(str, value)) if isinstance(value, tuple) else str(value or "")
-    baseline, saved = settings.baseline, " (saved Epochs keep their own)"
-    shown |= {
-        "components": "; ".join(map(component, settings.components)),
-        "band": f"{span(settings.band, 'Hz')}, zero-phase FIR (saved Epochs are not filtered)",
-        "epoch": span(settings.epoch or EPOCH, "s") + ("" if settings.epoch else saved),
-        "baseline": span(BASELINE, "s") + saved if baseline == "auto" else "",
-        "reference": shown["reference"] or "as recorded",
-        "reject": f"{settings.reject * 1e6:g} µV peak to peak" if settings.reject else "",
-    }
-    if isinstance(baseline, tuple):
-        shown["baseline"] = span(baseline, "s")
-    packages = ("mne", "numpy", "scipy", "pandas", "scikit-learn")
-    versions = {"mne-singletrial": __version__, "Python": python_version()}
-    versions |= {name: version(name) for name in packages}
-    shown["software"] = ", ".join(f"{name} {number}" for name, number in versions.items())
-    return table({name: value or "none" for name, value in shown.items()})

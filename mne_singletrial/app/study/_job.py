@@ -15,9 +15,9 @@ from threadpoolctl import threadpool_limits
 
 from mne_singletrial import __version__
 from mne_singletrial.app._settings import DEBUG, Settings
-from mne_singletrial.app.analysis._method import analyse
-from mne_singletrial.app.io._paths import source_files
-from mne_singletrial.app.io._read import read_recording
+from mne_singletrial.app.analysis._method import fit_method
+from mne_singletrial.app.analysis._recording import analyse
+from mne_singletrial.app.io._read import read_recording, source_files
 from mne_singletrial.app.io._table import for_people, to_record
 from mne_singletrial.app.preprocess._behaviour import Sheet
 from mne_singletrial.app.preprocess._prepare import prepare
@@ -84,19 +84,19 @@ def _process(job: Job) -> None:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", RuntimeWarning)
         recording = read_recording(job.path)
-        digests = job.digests()
+        inputs = {str(file): file_digest(file) for file in recording.files}
+        digests = list(inputs.values())
         prepared = prepare(recording, job.settings, job.sheet)
         notes, recording.data = recording.notes, None  # the continuous data can be large
-        analysis = analyse(prepared.epochs, job.settings)
+        fit = fit_method(prepared.epochs, job.settings)
         notes += dict.fromkeys(str(warning.message) for warning in caught)
 
-        ledger = prepared.ledger
-        rows = for_people(job.name, analysis.table, analysis.measured, ledger["onset"])
-        inputs = dict(zip(map(str, source_files(job.path)), digests, strict=True))
+        analysis = analyse(fit, prepared.ledger, job.settings)
+        rows = for_people(job.name, fit.table, fit.measured, prepared.ledger["onset"])
         if job.sheet is not None and job.sheet.path is not None:
             inputs[str(job.sheet.path)] = ""
-        report, summary = build_report(job.name, analysis, ledger, job.settings, inputs, notes)
+        report, summary = build_report(job.name, analysis, job.settings, inputs, notes)
         record = {"recipe": job.recipe(), "digests": digests, "table": to_record(rows)} | summary
         with Store(job.out).publishing(job.key, record) as stage:
-            analysis.estimates.save(stage / job.outputs[0])
+            fit.estimates.save(stage / job.outputs[0])
             report.save(stage / job.outputs[1], open_browser=False)

@@ -13,12 +13,14 @@ import pandas as pd
 from mne_singletrial._log import listing
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app._text import count
+from mne_singletrial.app.analysis._group import GroupAnalysis
 from mne_singletrial.app.analysis._method import make_model
 from mne_singletrial.app.io._bids import bids_root
-from mne_singletrial.app.io._paths import list_recordings, source_files, unique_names
+from mne_singletrial.app.io._paths import list_recordings, unique_names
+from mne_singletrial.app.io._read import source_files
 from mne_singletrial.app.io._table import write_csv
-from mne_singletrial.app.preprocess._behaviour import deal_sheets
-from mne_singletrial.app.report._summary import recorded_alerts
+from mne_singletrial.app.preprocess._behaviour import assign_sheets
+from mne_singletrial.app.report.group._findings import recorded_alerts
 from mne_singletrial.app.report.group._page import write_group_report
 from mne_singletrial.app.study._job import Job, run_job
 from mne_singletrial.app.study._store import STUDY, Store
@@ -67,7 +69,7 @@ def run_study(
         raise ValueError("No recordings were named.")
     paths = dict(zip(unique_names(found, [Path(GROUP).stem]), found, strict=True))
     store = Store(out.expanduser().absolute())
-    sheets = {} if metadata is None else deal_sheets(metadata, paths)
+    sheets = {} if metadata is None else assign_sheets(metadata, paths)
     failed = {name: sheet for name, sheet in sheets.items() if isinstance(sheet, str)}
     jobs = {
         name: Job(name, path, None if isinstance(sheet, str) else sheet, settings, store.folder)
@@ -113,7 +115,8 @@ def run_study(
     with store.publishing(STUDY, listed) as stage:
         write_csv(table, stage / TABLE)
         if len(jobs) > 1:
-            write_group_report(stage / GROUP, table, records, list(failed.values()), settings)
+            group = GroupAnalysis(table, records)
+            write_group_report(stage / GROUP, group, list(failed.values()), settings)
     report = GROUP if len(jobs) > 1 else f"{next(iter(jobs))}.html"
     say(f"Wrote {count(len(table), 'row')} to {out / TABLE}. The report is {out / report}.")
     return Study(table, failed, len(jobs), recorded_alerts(records))

@@ -5,15 +5,18 @@ from html import unescape
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import mne_singletrial as st
 from mne_singletrial.app._settings import Settings
-from mne_singletrial.app.analysis._method import analyse
+from mne_singletrial.app.analysis._group import GroupAnalysis
+from mne_singletrial.app.analysis._method import fit_method
+from mne_singletrial.app.analysis._recording import analyse
 from mne_singletrial.app.report._agreement import plot_agreement
-from mne_singletrial.app.report._figures import views
-from mne_singletrial.app.report.group._page import _measured, _plot_trends
+from mne_singletrial.app.report.group._figures import plot_trends
+from mne_singletrial.app.study._store import Store
 from mne_singletrial.core.tracker import _fit
 from mne_singletrial.tracking.component_tracker import _summary
 
@@ -40,6 +43,12 @@ def person(make_epochs):
         return epochs.drop(np.flatnonzero(standard)[n_standards:], verbose="error")
 
     return make
+
+
+def analysed(epochs):
+    settings = Settings.of(components=[P300])
+    ledger = pd.DataFrame({"fate": ""}, index=epochs.selection)
+    return analyse(fit_method(epochs, settings), ledger, settings)
 
 
 def saved(epochs, path):
@@ -87,7 +96,9 @@ def test_the_groups_mean_amplitude_counts_people_without_a_peak(
     ) in text
     assert "event standard: across 1 recording, it peaks" in text
     assert "too few trials to model in c," in text
-    figure = _plot_trends(_measured(result.table.query("condition == 'standard'")))
+    records = {name: Store(result.folder).read(f"{name}.json") for name in people}
+    group = GroupAnalysis(result.table.query("condition == 'standard'"), records)
+    figure = plot_trends(group.block_means[0][1], "uV")
     assert {ax.get_ylabel(): ax.get_title() for ax in figure.axes} == {
         "Change in amplitude (µV)": "1 recording",
         "Change in mean amplitude (µV)": "2 recordings",
@@ -129,7 +140,7 @@ def test_a_contradiction_is_announced_everywhere_and_again_when_reused(
     assert not alarm(page(first, "b"))
     with pytest.warns(RuntimeWarning, match=said):
         st.track_study(files, first.folder)
-    figure = plot_agreement(views(analyse(odd, Settings.of(components=[P300]))), [P300])
+    figure = plot_agreement(analysed(odd).results, [P300])
     assert ["Contradicts" in ax.get_title() for ax in figure.axes] == [True, False]
 
 
@@ -144,16 +155,16 @@ def test_a_fit_that_did_not_converge_is_announced(person, track, tmp_path, monke
 def test_the_figure_holds_the_mean_estimate_and_peak_against_the_average(person, offset):
     epochs = person(baseline=None)
     epochs.get_data(copy=False)[:] += offset
-    analysis = analyse(epochs, Settings.of(components=[P300]))
-    target, standard = plot_agreement(views(analysis), [P300]).axes
+    analysis = analysed(epochs)
+    target, standard = plot_agreement(analysis.results, [P300]).axes
     for name, ax in ("target", target), ("standard", standard):
         lines = {line.get_label(): line.get_ydata() for line in ax.lines}
-        for label, trials in ("measured", epochs), ("estimate", analysis.estimates):
+        for label, trials in ("measured", epochs), ("estimate", analysis.fit.estimates):
             average = trials[name].average("Pz").apply_baseline((None, 0), verbose="error")
             assert_allclose(lines[label], 1e6 * average.data[0], atol=1e-9)
         inside = (epochs.times > 0.245) & (epochs.times < 0.605)
         assert_allclose(lines["mean amplitude"], lines["measured"][inside].mean())
-    rows = analysis.table.query("condition == 'target'")
+    rows = analysis.fit.table.query("condition == 'target'")
     dot = target.containers[0].lines[0].get_xydata()[0]
     assert_allclose(dot, [rows["latency"].mean(), 1e6 * rows["amplitude"].mean()])
     assert not standard.containers

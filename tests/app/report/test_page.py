@@ -15,7 +15,6 @@ import pytest
 
 import mne_singletrial as st
 from mne_singletrial.app._settings import Settings
-from mne_singletrial.app.analysis._method import analyse, noise_control
 
 NAME = "=1+1 <img src=x onerror=alert(1)> $x^$"
 EVENT = '=HYPERLINK("x")<script>document.title="run"<\\script>$\\nope$'
@@ -85,21 +84,6 @@ def test_the_group_report_has_images_trends_reliability_and_rejections(study):
     for part in ("ERP images", "Trends", "Reliability of latency", "Trials kept and rejected"):
         assert part in text
     assert "Its peak cannot be told from noise in nothing" in text
-
-
-def test_the_control_has_the_same_average_and_noise_but_none_of_the_jitter():
-    epochs, truth = st.simulation.simulate_epochs(
-        60, amplitude=30e-6, latency_jitter=0.04, ch_names=["Cz", "Pz"], random_state=0
-    )
-    epochs.metadata["singletrial_artifact"] = False
-    p300 = st.Component("P300", 0.25, 0.6, channel="Pz")
-    settings = Settings.of(components=[p300], method="tikhonov-smoother")
-    analysis = analyse(epochs, settings)
-    control = noise_control(analysis, settings)
-    np.testing.assert_allclose(control.measured.average().data, epochs.average().data, atol=1e-12)
-    assert control.measured.get_data().std() == pytest.approx(epochs.get_data().std(), rel=0.02)
-    assert analysis.table["latency"].corr(truth["latency"]) > 0.6
-    assert abs(control.table["latency"].corr(truth["latency"])) < 0.3
 
 
 def test_no_cell_of_the_csv_can_run_as_a_formula(study):

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from mne_singletrial.app._settings import Settings
+from mne_singletrial.app.analysis._group import GroupAnalysis
 from mne_singletrial.app.report.group._page import write_group_report
 from mne_singletrial.app.study import _job
 from mne_singletrial.app.study._store import STUDY, Store
@@ -47,7 +48,8 @@ def contents(folder):
 def test_the_records_of_0_1_still_make_a_whole_group_report(old, tmp_path):
     records = {name: old.read(f"{name}.json") for name in NAMES}
     table = pd.concat([pd.DataFrame(r["table"]) for r in records.values()], ignore_index=True)
-    write_group_report(tmp_path / "group.html", table, records, [], Settings.of(components=[]))
+    group = GroupAnalysis(table, records)
+    write_group_report(tmp_path / "group.html", group, [], Settings.of(components=[]))
     page = (tmp_path / "group.html").read_text(encoding="utf-8")
     assert len(table) == 16
     assert f"peaks on average at {table['latency_ms'][:8].mean():.0f} ms" in page

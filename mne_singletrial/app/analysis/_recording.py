@@ -1,0 +1,68 @@
+"""Every statistic in one recording's report."""
+
+from collections.abc import Hashable, Iterator
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mne_singletrial import stats
+from mne_singletrial.app._settings import Settings
+from mne_singletrial.app.analysis._method import Fit, align, noise_control
+from mne_singletrial.app.analysis._result import Result, comparable
+from mne_singletrial.app.analysis._summary import Effect, group_name
+from mne_singletrial.contract._table import has_flag
+
+USED, OUTLIER = "measured", "outlier"
+
+# A result of the component and channel, two groups or events, and the first minus the second.
+Contrast = tuple[Result, tuple[str, ...], list[Effect]]
+
+
+class Analysis(NamedTuple):
+    """All that a report says. ``fates`` is the ledger, with what the method made of its trials."""
+
+    fit: Fit
+    control: Fit
+    results: list[Result]
+    contrasts: list[Contrast]
+    fates: pd.DataFrame
+
+
+def analyse(fit: Fit, ledger: pd.DataFrame, settings: Settings) -> Analysis:
+    """Summarise and test each component at each channel in each of the model's groups."""
+    results: list[Result] = []
+    contrasts: list[Contrast] = []
+    for (component, _), site in fit.table.groupby(["component", "channel"], sort=False):
+        peakless = (has_flag(site, "absent") | has_flag(site, "few")).all()
+        aligned = [] if peakless else align(fit, component)
+        here = [Result(fit, site, label, aligned, settings) for label in _labels(fit)]
+        results += here
+        contrasts += _contrasts(here) if fit.tracked else []
+    decided = np.where(ledger.index.isin(fit.measured.selection[fit.good]), USED, OUTLIER)
+    fates = ledger.assign(fate=np.where(ledger["fate"] == "", decided, ledger["fate"]))
+    return Analysis(fit, noise_control(fit, settings), results, contrasts, fates)
+
+
+def _labels(fit: Fit) -> list[Hashable]:
+    """List the groups that have good trials: events in the order they were named, others sorted."""
+    labels: list = [label for label, rows in fit.groups.items() if fit.good[rows].any()]
+    if fit.model.by == "condition":
+        return sorted(labels, key=list(fit.measured.event_id).index)
+    return sorted(labels, key=None if all(isinstance(x, Real) for x in labels) else str)
+
+
+def _contrasts(results: list[Result]) -> Iterator[Contrast]:
+    """Compare two groups, and two events. Among more, the pairs are the user's to choose."""
+    first, rows = results[0], pd.concat(r.rows.assign(group=group_name(r.summary)) for r in results)
+    events = [name for name in first.fit.measured.event_id if name in set(rows["condition"])]
+    labellings = {  # one entry, if the groups are the events
+        tuple(rows["group"].unique()): rows["group"],
+        tuple(f"event {name}" for name in events): "event " + rows["condition"],
+    }
+    for names, labels in labellings.items():
+        if len(names) == 2:
+            tests = stats.compare(rows.assign(condition=labels), names)
+            if effects := first.effects(tests, comparable(rows)):
+                yield first, names, effects

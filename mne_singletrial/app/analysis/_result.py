@@ -1,0 +1,123 @@
+"""The statistics of one component at one channel in one of the model's groups."""
+
+from collections.abc import Hashable, Iterable
+
+import mne
+import numpy as np
+import pandas as pd
+
+from mne_singletrial import stats
+from mne_singletrial.app._settings import Settings
+from mne_singletrial.app.analysis._method import Fit
+from mne_singletrial.app.analysis._summary import Effect, Summary, completed
+from mne_singletrial.contract._table import MEASURES, has_flag
+from mne_singletrial.contract._units import scale_and_unit, site_channels
+from mne_singletrial.stats._means import mean_and_error, sign_flip_test
+
+
+class Result:
+    """What a group's rows in ``site`` show. ``aligned`` is what ``align`` gives.
+
+    Tables are in SI units. The rest is in the units shown, and leaves the artefacts out.
+    """
+
+    def __init__(
+        self,
+        fit: Fit,
+        site: pd.DataFrame,
+        label: Hashable,
+        aligned: list[mne.BaseEpochs],
+        settings: Settings,
+    ) -> None:
+        self.fit, self.label = fit, label
+        self.table = site[site["epoch"].isin(fit.measured.selection[fit.groups[label]])]
+        self.rows = rows = self.table[~has_flag(self.table, "artifact")]
+        self.component, self.channel = rows[["component", "channel"]].iloc[0]
+        self.absent, self.few = (bool(has_flag(rows, flag).all()) for flag in ("absent", "few"))
+        self.scale, self.unit = scale_and_unit(rows, "amplitude", fit.measured.info)
+        # The measures whose values mean something here, (trial, measure).
+        values = rows.reindex(columns=comparable(rows)).dropna(axis="columns", how="all")
+        self.measures = list(values)
+        self.deviations = {name: self._scale(name) * values[name].std() for name in values}
+
+        self.waves = self._waves(fit.measured)
+        self.average = mean_and_error(self.waves)
+        self.from_baseline = mean_and_error(self._waves(fit.measured, fit.baseline))
+        self.estimate = self._waves(fit.estimates, fit.baseline).mean(axis=0)
+        self.aligned = [self._waves(epochs).mean(axis=0) for epochs in aligned]
+
+        self.margins: dict[str, float] = {}  # half the width of the median 90% interval
+        self.trends: list[Effect] = []  # from first trial to last
+        self.rt_effects: list[Effect] = []  # for each 100 ms of reaction time
+        self.sign_flip: tuple[float, float, float] | None = None  # amplitude, latency and p
+        if fit.tracked and not self.few:
+            self._test_trials(settings)
+        elif not fit.tracked and not self.absent and len(rows) >= 3:
+            self._test_average(settings)
+        self.summary = self._summary()
+
+    def effects(self, tests: pd.DataFrame, measures: Iterable[str], per: float = 1) -> list[Effect]:
+        """Give those of the measures' tests that could be made, in the units shown."""
+        made = tests[(tests["flag"] == "") & tests["measure"].isin(measures)]
+        scales = per * made["measure"].map(self._scale).astype(float)
+        sizes = (scales * made[name] for name in ("effect", "effect_lo", "effect_hi"))
+        return list(map(Effect, made["measure"], *sizes, made["p"]))
+
+    def _scale(self, measure: str) -> float:
+        return 1e3 if measure == "latency" else self.scale
+
+    def _waves(self, epochs: mne.BaseEpochs, baseline: slice | None = None) -> np.ndarray:
+        data = epochs.get_data(site_channels(self.channel, epochs.info)).mean(axis=1)
+        waves = self.scale * data[np.isin(epochs.selection, self.rows["epoch"])]
+        return waves if baseline is None else waves - waves[:, baseline].mean(axis=1, keepdims=True)
+
+    def _test_trials(self, settings: Settings) -> None:
+        rows = self.rows.assign(condition="")  # or `stats` would split the group by event
+        for name in self.measures:
+            width = rows[f"{name}_hi"] - rows[f"{name}_lo"]
+            self.margins[name] = self._scale(name) * width.median() / 2
+        self.trends = self.effects(stats.trend(rows), self.measures)
+        # Only our own column rt is known to be in seconds, and a locked component follows it.
+        if settings.responses and not any(c.locked_to for c in settings.components):
+            tests = stats.correlate(rows, "rt", self.fit.measured, "latency")
+            self.rt_effects = self.effects(tests, ["latency"], per=0.1)
+
+    def _test_average(self, settings: Settings) -> None:
+        """Test whether the measured trials show any response, for methods that cannot say so."""
+        component = next((c for c in settings.components if c.name == self.component), None)
+        if component is not None and component.locked_to is None:
+            times = self.fit.measured.times
+            inside = np.flatnonzero((times >= component.tmin) & (times <= component.tmax))
+            peak, p = sign_flip_test(self.waves[:, inside], component.mode)
+            self.sign_flip = self.average[0][inside[peak]], 1e3 * times[inside[peak]], p
+
+    def _summary(self) -> Summary:
+        model, label, reliability = self.fit.model, self.label, {}
+        if self.fit.tracked:
+            rows = model.reliability_[model.reliability_["component"] == self.component]
+            reliability = rows[rows["condition"] == label].iloc[0]
+        # A column of whole numbers is float in a recording where a dropped trial lacks its value.
+        condition = str(label).removesuffix(".0" if isinstance(label, float) else "")
+        summary = {
+            "component": self.component,
+            "channel": self.channel,
+            "condition": condition,
+            "trials": len(self.rows),
+            "absent": self.absent,
+            "few": self.few,
+            "agrees": bool(reliability.get("agrees", True)),
+            "unit": self.unit,
+            "trends": {trend.measure: [trend.size, trend.p] for trend in self.trends},
+        }
+        for name in self.measures:
+            summary[name] = self._scale(name) * self.rows[name].mean()
+            summary[f"{name}_reliability"] = reliability.get(name, np.nan)
+        if model.by != "condition":
+            summary["group"] = "all events" if model.by is None else f"{model.by} {condition}"
+            summary["epochs"] = self.table["epoch"].tolist()
+        return completed(summary)
+
+
+def comparable(rows: pd.DataFrame) -> list[str]:
+    """List the measures that hold for all these rows: without a peak, only the window's mean."""
+    return ["mean_amplitude"] if has_flag(rows, "absent").any() else list(MEASURES)
