@@ -7,10 +7,12 @@ import matplotlib.pyplot as plt
 import mne
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from mne_singletrial.contract._channels import find_channel, resolve_picks
-from mne_singletrial.contract._trials import loaded, marked_trials
+from mne_singletrial.contract._trials import loaded
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
@@ -73,11 +75,6 @@ def same_trials(several: Sequence[mne.BaseEpochs]) -> list[mne.BaseEpochs]:
     return matched
 
 
-def artifacts(epochs: mne.BaseEpochs) -> np.ndarray:
-    """Tell for each trial whether an estimator marked it as an artifact."""
-    return marked_trials(epochs.metadata, len(epochs))
-
-
 def grid(
     axes: Any, n_rows: int, n_columns: int, size: tuple[float, float], **options: Any
 ) -> tuple[Figure, np.ndarray]:
@@ -103,6 +100,11 @@ def grid(
 def tidy(ax: Axes) -> None:
     """Take away the frame's top and right."""
     ax.spines[["top", "right"]].set_visible(False)
+
+
+def round_ticks(axis: Axis, most: Any = "auto", integer: bool = False) -> None:
+    """Put ticks at multiples of 1, 2 or 5 only."""
+    axis.set_major_locator(MaxNLocator(most, integer=integer, steps=[1, 2, 5, 10]))
 
 
 def share_y(axes: Sequence[Axes] | np.ndarray, negative_up: bool = False) -> None:

@@ -169,6 +169,6 @@ def _draw(
     for each, note in zip((ax, side), notes, strict=True):
         each.axhline(0, color="black", linewidth=0.6, zorder=1)
         each.text(0.02, 1.02, text(note), transform=each.transAxes, fontsize="small")
-        each.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        _common.round_ticks(each.xaxis, integer=True)
         _common.tidy(each)
     return entries

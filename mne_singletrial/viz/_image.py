@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from mne_singletrial.contract._trials import loaded
-from mne_singletrial.viz._common import finish, grid, legend, named, same_trials, text
+from mne_singletrial.viz._common import finish, grid, legend, named, same_trials, share_y, text
 from mne_singletrial.viz._panel import Panel, draw_panel, make_panels, share_colors
 from mne_singletrial.viz._rows import arrange_rows
 from mne_singletrial.viz._tables import select
@@ -83,9 +83,7 @@ def plot_erp_image(
     """
     epochs = loaded(epochs)
     table = None if peaks is None else select(peaks, ["latency"], component=component)
-    panels = make_panels(
-        epochs.info, table, picks, options.pop("combine", None), options.pop("group_by", None)
-    )
+    panels = make_panels(epochs.info, table, picks, options)
     arranged = [arrange_rows(epochs, table, panel, order, overlay, options) for panel in panels]
     targets = _targets(panels, axes, options)
     images, figures = [], []
@@ -165,9 +163,7 @@ def plot_comparison(
     estimates = named(estimated, "Estimated")
     several = same_trials([measured, *estimates.values()])
     table = None if peaks is None else select(peaks, ["latency"], component=component)
-    panels = make_panels(
-        several[0].info, table, picks, options.pop("combine", None), options.pop("group_by", None)
-    )
+    panels = make_panels(several[0].info, table, picks, options)
     if len(panels) > 1:
         raise ValueError(
             f"plot_comparison shows one channel, and got {[panel.name for panel in panels]}. "
@@ -196,9 +192,7 @@ def plot_comparison(
         ax.set_ylabel("")
         ax.tick_params(labelleft=False)
     if n_rows == 2:
-        limits = [ax.get_ylim() for ax in cells[1]]
-        low, high = np.min(limits), np.max(limits)
-        plt.setp(cells[1], ylim=(high, low) if cells[1, 0].yaxis_inverted() else (low, high))
+        share_y(cells[1], cells[1, 0].yaxis_inverted())
     if colorbar:
         cells[0, 0].figure.colorbar(images[0], ax=cells[0], label=text(unit_name), pad=0.02)
     legend(cells[0, 1:], entries, axes is None)

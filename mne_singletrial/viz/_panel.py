@@ -10,10 +10,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.image import AxesImage
-from matplotlib.ticker import MaxNLocator
 
 from mne_singletrial.contract._units import channel_unit, site_channels
-from mne_singletrial.viz._common import as_list, is_type, pick_names, text, tidy
+from mne_singletrial.viz._common import as_list, is_type, pick_names, round_ticks, text, tidy
 from mne_singletrial.viz._tables import tracked_channels
 
 # As in MNE's images, whose "gfp" is the root mean square for every channel type.
@@ -50,9 +49,10 @@ class Panel:
 
 
 def make_panels(
-    info: mne.Info, table: pd.DataFrame | None, picks: Any, combine: Any, group_by: Any
+    info: mne.Info, table: pd.DataFrame | None, picks: Any, options: dict[str, Any]
 ) -> list[Panel]:
-    """Split the picked channels into images, by the rules of ``mne.viz.plot_epochs_image``."""
+    """Split the picks into images as MNE does, taking ``combine`` and ``group_by`` from options."""
+    combine, group_by = options.pop("combine", None), options.pop("group_by", None)
     if not (combine is None or callable(combine) or combine in _COMBINE):
         raise ValueError(f"combine must be a function or one of {list(_COMBINE)}, got {combine!r}.")
     groups: dict[str, list[str]] = {}
@@ -62,7 +62,7 @@ def make_panels(
     elif picks is None and table is not None:
         groups = {name: site_channels(name, info) for name in tracked_channels(table, None, None)}
         default = "mean"
-    elif _are_types(picks, info):
+    elif picks is None or all(is_type(pick, info) for pick in as_list(picks)):
         names = pick_names(info, picks)
         for name, ch_type in zip(names, info.get_channel_types(names), strict=True):
             groups.setdefault(ch_type, []).append(name)
@@ -124,7 +124,7 @@ def draw_panel(
     half = 0.5 / epochs.info["sfreq"]
     image.set_extent((epochs.tmin - half, epochs.tmax + half, 0, len(one)))
     ax.set(xlim=(epochs.tmin, epochs.tmax), ylim=(0, len(one)))
-    ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    round_ticks(ax.yaxis, integer=True)
     if len(one) > 300:  # more rows than pixels: average them, where "nearest" would skip some
         image.set(interpolation="antialiased", interpolation_stage="data")
     if options.get("colorbar", True):
@@ -160,7 +160,7 @@ def _tidy_average(ax: Axes, negative_up: bool, zero: bool, fit: bool) -> None:
     ax.yaxis.set_inverted(negative_up)
     if zero:
         ax.axvline(0, color="black", linewidth=1, linestyle="--")
-    ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    round_ticks(ax.yaxis, 4)
     tidy(ax)
 
 
@@ -177,9 +177,3 @@ def _reach(data: np.ndarray) -> float:
 def _no_band(trials: np.ndarray) -> np.ndarray:
     """Give a band of no width: MNE's image needs one to be there."""
     return np.stack([trials.mean(axis=0)] * 2)
-
-
-def _are_types(picks: Any, info: mne.Info) -> bool:
-    if picks is None or isinstance(picks, slice):
-        return picks is None
-    return all(is_type(pick, info) for pick in as_list(picks))

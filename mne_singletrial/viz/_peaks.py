@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from mne_singletrial.contract._table import has_flag
 from mne_singletrial.contract._units import is_signal, is_time, scale_and_unit
@@ -124,7 +123,7 @@ def plot_peaks(
         _common.share_y(row, negative_up and is_signal(measure))
         for ax in row:
             _common.tidy(ax)
-            ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+            _common.round_ticks(ax.xaxis, integer=True)
             ax.tick_params(labelleft=ax is row[0])
         for ax in empty:
             ax.text(0.5, 0.5, "Nothing to measure", color=GREY, ha="center", transform=ax.transAxes)

@@ -13,9 +13,9 @@ from matplotlib.patheffects import Normal, Stroke
 
 from mne_singletrial.contract._table import has_flag
 from mne_singletrial.contract._units import channel_unit, is_signal, is_time
-from mne_singletrial.viz._common import artifacts, marker_size, text
+from mne_singletrial.viz._common import marker_size, text
 from mne_singletrial.viz._panel import Panel
-from mne_singletrial.viz._tables import rows_for, values
+from mne_singletrial.viz._tables import artifacts, rows_for, values
 
 # These stand out from red and from blue.
 _COLORS = ("black", "#F0E442", "#009E73", "#CC79A7")
@@ -86,8 +86,7 @@ def arrange_rows(
         if np.isfinite(times).any() and not ((times >= epochs.tmin) & (times <= epochs.tmax)).any():
             raise ValueError(f"All of {overlay!r} lies outside the epochs. Is it in seconds?")
         overlays["Reaction time" if overlay == "rt" else overlay] = times
-    marks = [artifacts(each) for each in (epochs, *estimates)]
-    marks += [has_flag(rows, "artifact") for rows in components.values()]
+    artifact = artifacts([epochs, *estimates], components.values())
 
     if order is None:
         indices, label = np.arange(len(epochs)), "Trials"
@@ -105,7 +104,7 @@ def arrange_rows(
                 f"order must name a column, or hold each index from 0 to {len(epochs) - 1} once. "
                 "To sort by values, pass their np.argsort."
             )
-    return Rows(indices, text(label), components, overlays, np.any(marks, axis=0))
+    return Rows(indices, text(label), components, overlays, artifact)
 
 
 def _sort_key(

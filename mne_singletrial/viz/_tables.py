@@ -1,6 +1,6 @@
 """Reading a trial table for a figure: its rows, its values and their labels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import mne
@@ -9,6 +9,7 @@ import pandas as pd
 
 from mne_singletrial.contract._channels import channel_key
 from mne_singletrial.contract._table import check_table, has_flag, other_condition
+from mne_singletrial.contract._trials import marked_trials
 from mne_singletrial.contract._units import is_time
 from mne_singletrial.viz._common import as_list, pick_names, text
 
@@ -88,7 +89,11 @@ def rows_for(table: pd.DataFrame, epochs: mne.BaseEpochs, channel: str) -> dict[
     table = table[table["epoch"].isin(epochs.selection)]
     if table.empty:
         raise ValueError("The table holds none of these epochs. Pass the table made from them.")
-    _check_conditions(table, epochs)
+    if other_condition(table, epochs).any():
+        raise ValueError(
+            "The table's conditions are not those of the epochs with the same numbers. "
+            "It was made from other epochs, or they were renumbered since: track them again."
+        )
     found = {}
     for component, rows in table.groupby("component", sort=False, observed=True):
         held, name = list(rows["channel"].unique()), str(component)
@@ -107,13 +112,10 @@ def rows_for(table: pd.DataFrame, epochs: mne.BaseEpochs, channel: str) -> dict[
     return found
 
 
-def _check_conditions(table: pd.DataFrame, epochs: mne.BaseEpochs) -> None:
-    """Catch a table of other trials that bear the same numbers, where the conditions betray it."""
-    if other_condition(table, epochs).any():
-        raise ValueError(
-            "The table's conditions are not those of the epochs with the same numbers. "
-            "It was made from other epochs, or they were renumbered since: track them again."
-        )
+def artifacts(several: Iterable[mne.BaseEpochs], tables: Iterable[pd.DataFrame]) -> np.ndarray:
+    """Tell which trials are marked as artifacts in any of the Epochs, or of their ``rows_for``."""
+    marks = [marked_trials(epochs.metadata, len(epochs)) for epochs in several]
+    return np.any(marks + [has_flag(rows, "artifact") for rows in tables], axis=0)
 
 
 def needs_peak(measure: str) -> bool:

@@ -79,13 +79,11 @@ def plot_trials(
         if picks is None and len(names) > _tables.MOST_CHANNELS:
             raise ValueError(f"The Epochs hold {len(names)} channels. Choose some with picks=.")
         picks = names
-    panels = make_panels(first.info, table, picks, None, None)
+    panels = make_panels(first.info, table, picks, {})
     chosen = _choose(first.selection, trials, 6 if len(panels) == 1 else 4)
-    several = [epochs[chosen] for epochs in several]
-    artifact = np.any([_common.artifacts(epochs) for epochs in several], axis=0)
     marks = [{} if table is None else _tables.rows_for(table, first, p.name) for p in panels]
-    for rows in (rows for components in marks for rows in components.values()):
-        artifact |= has_flag(rows, "artifact")[chosen]
+    artifact = _tables.artifacts(several, (rows for m in marks for rows in m.values()))[chosen]
+    several = [epochs[chosen] for epochs in several]
 
     figure, cells = _layout(axes, len(panels), len(chosen))
     entries: dict[str, Any] = {}
@@ -147,13 +145,11 @@ def _draw_waves(
     """Draw a channel. ``several`` is the measured trials, the estimates and any band's limits."""
     scale = channel_unit(panel.ch_type)[0]
     waves = [scale * panel.signal(epochs) for epochs in several]
-    styles = {"Measured": {"color": GREY, "linewidth": 0.8}}
-    colors = [{"color": _common.color(i), "linewidth": 1.6} for i in range(len(names))]
-    lines = [*styles.items(), *zip(names, colors, strict=True)]
+    lines = [("Measured", GREY, 0.8), *((n, _common.color(i), 1.6) for i, n in enumerate(names))]
     entries: dict[str, Any] = {}
     for trial, ax in enumerate(row):
-        for (name, style), epochs, wave in zip(lines, several, waves, strict=False):
-            entries[name] = ax.plot(epochs.times, wave[trial], **style)[0]
+        for (name, color, width), epochs, wave in zip(lines, several, waves, strict=False):
+            entries[name] = ax.plot(epochs.times, wave[trial], color=color, linewidth=width)[0]
         if len(several) > len(lines):
             limits = several[-1].times, waves[-2][trial], waves[-1][trial]
             entries["Band"] = ax.fill_between(*limits, color=_common.color(0), alpha=0.25, lw=0)

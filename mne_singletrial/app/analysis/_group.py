@@ -1,7 +1,5 @@
 """Every statistic in the group's report, from the recordings' records."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
@@ -17,12 +15,18 @@ _COLUMNS = {"amplitude": "amplitude", "mean_amplitude": "mean_amplitude", "laten
 BlockMeans = tuple[pd.DataFrame, pd.Series, pd.Series]
 
 
-class GroupResult(NamedTuple):
-    """One component at one channel in one of the model's groups, across recordings."""
+class GroupResult:
+    """One component at one channel in one of the model's groups, from each recording's summary."""
 
-    summaries: pd.DataFrame  # a row for each recording
-    described: pd.DataFrame  # pandas' description of the measures and reliabilities that hold
-    trends: list[Effect]  # the mean change from first trial to last
+    def __init__(self, summaries: pd.DataFrame) -> None:
+        self.summaries, modelled = summaries, summaries[~summaries["few"]].copy()
+        modelled.loc[modelled["absent"], ["amplitude", "latency"]] = np.nan
+        self.described = modelled.describe()  # of each measure and its reliability
+        self.trends = []  # the mean change from first trial to last
+        for measure in ("amplitude", "latency", "mean_amplitude"):
+            changes = [each[measure][0] for each in modelled["trends"] if measure in each]
+            if len(changes) >= 3 and np.ptp(changes):
+                self.trends.append(Effect(measure, *t_test(changes)))
 
 
 class GroupAnalysis:
@@ -36,22 +40,12 @@ class GroupAnalysis:
             for row in record["summaries"]
         ]
         groups = pd.DataFrame(summaries).groupby(_KEYS, sort=False)
-        self.results = [_across_recordings(rows) for _, rows in groups]
+        self.results = [GroupResult(rows) for _, rows in groups]
         # A row that says what is measured, and each measure's course over the session.
         self.block_means = [
             (rows.iloc[0], {m: _block_means(rows, m) for m in _COLUMNS if rows[m].count()})
             for _, rows in _measured(table, summaries).groupby(_KEYS, sort=False)
         ]
-
-
-def _across_recordings(summaries: pd.DataFrame) -> GroupResult:
-    modelled, trends = summaries[~summaries["few"]].copy(), []
-    modelled.loc[modelled["absent"], ["amplitude", "latency"]] = np.nan
-    for measure in ("amplitude", "latency", "mean_amplitude"):
-        changes = [each[measure][0] for each in modelled["trends"] if measure in each]
-        if len(changes) >= 3 and np.ptp(changes):
-            trends.append(Effect(measure, *t_test(changes)))
-    return GroupResult(summaries, modelled.describe(), trends)
 
 
 def _measured(table: pd.DataFrame, summaries: list[dict]) -> pd.DataFrame:

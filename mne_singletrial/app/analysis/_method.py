@@ -2,8 +2,6 @@
 
 import importlib
 import inspect
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -19,28 +17,6 @@ from mne_singletrial.core.noise._surrogate import make_steady
 from mne_singletrial.tracking._base import EpochsTracker, fit_once
 from mne_singletrial.tracking._peaks import PeakTracker
 from mne_singletrial.tracking.component_tracker._tracker import ComponentTracker
-
-
-@dataclass(frozen=True)
-class Fit:
-    """Measured trials, the fitted model, and its estimates and trial table for them."""
-
-    measured: mne.BaseEpochs
-    model: Any
-    estimates: mne.BaseEpochs
-    table: pd.DataFrame
-    good: np.ndarray  # (trial,), free of artefacts
-    groups: dict[Hashable, np.ndarray]  # the model's, by its ``by``
-    baseline: slice | None  # from which voltages are measured, even if none was subtracted
-
-    @property
-    def tracked(self) -> bool:
-        """Whether the model is a ComponentTracker, which alone gives reliabilities and tests."""
-        return isinstance(self.model, ComponentTracker)
-
-    @property
-    def converged(self) -> bool:
-        return not self.tracked or self.model.converged_
 
 
 def make_model(settings: Settings) -> Any:
@@ -60,41 +36,42 @@ def make_model(settings: Settings) -> Any:
     return kind(**{name: v for name, v in ours.items() if name in accepted} | settings.options)
 
 
-def fit_method(epochs: mne.BaseEpochs, settings: Settings) -> Fit:
-    """Fit the method, estimate each trial, and measure its components."""
-    model = make_model(settings)
-    if isinstance(model, EpochsTracker):
-        estimates, table = fit_once(model, epochs)
-    else:
-        estimates = model.fit_transform(epochs)
-        table = PeakTracker(settings.components).track(estimates)
-    good = ~np.isin(epochs.selection, table["epoch"][has_flag(table, "artifact")])
-    trials, tracked = (
-        read_trials(epochs, model.picks, model.by),
-        isinstance(model, ComponentTracker),
-    )
-    baseline = baseline_samples(settings.components, trials) if tracked else None
-    return Fit(epochs, model, estimates, table, good, trials.groups, baseline)
+class Fit:
+    """The method fitted to the ``measured`` trials, with its estimates and trial table for them."""
 
+    def __init__(self, measured: mne.BaseEpochs, settings: Settings) -> None:
+        self.measured, self.settings = measured, settings
+        self.model = model = make_model(settings)
+        if isinstance(model, EpochsTracker):
+            self.estimates, self.table = fit_once(model, measured)
+        else:
+            self.estimates = model.fit_transform(measured)
+            self.table = PeakTracker(settings.components).track(self.estimates)
+        spoiled = self.table["epoch"][has_flag(self.table, "artifact")]
+        self.good = ~np.isin(measured.selection, spoiled)
+        trials = read_trials(measured, model.picks, model.by)
+        self.groups = trials.groups
+        # Only ComponentTracker gives reliabilities and unpooled values, can say that it did not
+        # converge, and measures voltages from a baseline even if none was subtracted.
+        self.tracked = isinstance(model, ComponentTracker)
+        self.converged = not self.tracked or model.converged_
+        self.baseline = baseline_samples(settings.components, trials) if self.tracked else None
 
-def noise_control(fit: Fit, settings: Settings) -> Fit:
-    """Have the fitted model find latencies in trials whose response never varies.
+    def noise_control(self) -> tuple[mne.BaseEpochs, pd.DataFrame]:
+        """Give trials whose response never varies, and what the fitted model finds in them.
 
-    Each is its group's average, in noise like the measured trials' own.
-    """
-    noise, rng = fit.measured.copy(), np.random.default_rng(0)
-    for rows in sorted(fit.groups.values(), key=lambda rows: noise.events[rows[0], 2]):
-        make_steady(noise.get_data(copy=False), np.sort(rows[fit.good[rows]]), rng)
-    noise.metadata = noise.metadata.assign(**{ARTIFACT: ~fit.good})
-    if isinstance(fit.model, EpochsTracker):
-        table = fit.model.track(noise)
-    else:
-        table = PeakTracker(settings.components).track(fit.model.transform(noise))
-    return replace(fit, measured=noise, table=table)
+        Each is its group's average, in noise like the measured trials' own.
+        """
+        noise, rng = self.measured.copy(), np.random.default_rng(0)
+        for rows in sorted(self.groups.values(), key=lambda rows: noise.events[rows[0], 2]):
+            make_steady(noise.get_data(copy=False), np.sort(rows[self.good[rows]]), rng)
+        noise.metadata = noise.metadata.assign(**{ARTIFACT: ~self.good})
+        if isinstance(self.model, EpochsTracker):
+            return noise, self.model.track(noise)
+        return noise, PeakTracker(self.settings.components).track(self.model.transform(noise))
 
-
-def align(fit: Fit, component: str) -> list[mne.BaseEpochs]:
-    """Align the measured trials on a component, and then a control, if the method can."""
-    which = [component] if fit.tracked else []
-    controls = (False, True) if hasattr(fit.model, "align") else ()
-    return [fit.model.align(fit.measured, *which, control=control) for control in controls]
+    def align(self, component: str) -> list[mne.BaseEpochs]:
+        """Align the measured trials on a component, and then a control, if the method can."""
+        which = [component] if self.tracked else []
+        controls = (False, True) if hasattr(self.model, "align") else ()
+        return [self.model.align(self.measured, *which, control=flag) for flag in controls]

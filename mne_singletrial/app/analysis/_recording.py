@@ -2,14 +2,12 @@
 
 from collections.abc import Hashable, Iterator
 from numbers import Real
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mne_singletrial import stats
-from mne_singletrial.app._settings import Settings
-from mne_singletrial.app.analysis._method import Fit, align, noise_control
+from mne_singletrial.app.analysis._method import Fit
 from mne_singletrial.app.analysis._result import Result, comparable
 from mne_singletrial.app.analysis._summary import Effect, group_name
 from mne_singletrial.contract._table import has_flag
@@ -20,29 +18,21 @@ USED, OUTLIER = "measured", "outlier"
 Contrast = tuple[Result, tuple[str, ...], list[Effect]]
 
 
-class Analysis(NamedTuple):
+class Analysis:
     """All that a report says. ``fates`` is the ledger, with what the method made of its trials."""
 
-    fit: Fit
-    control: Fit
-    results: list[Result]
-    contrasts: list[Contrast]
-    fates: pd.DataFrame
-
-
-def analyse(fit: Fit, ledger: pd.DataFrame, settings: Settings) -> Analysis:
-    """Summarise and test each component at each channel in each of the model's groups."""
-    results: list[Result] = []
-    contrasts: list[Contrast] = []
-    for (component, _), site in fit.table.groupby(["component", "channel"], sort=False):
-        peakless = (has_flag(site, "absent") | has_flag(site, "few")).all()
-        aligned = [] if peakless else align(fit, component)
-        here = [Result(fit, site, label, aligned, settings) for label in _labels(fit)]
-        results += here
-        contrasts += _contrasts(here) if fit.tracked else []
-    decided = np.where(ledger.index.isin(fit.measured.selection[fit.good]), USED, OUTLIER)
-    fates = ledger.assign(fate=np.where(ledger["fate"] == "", decided, ledger["fate"]))
-    return Analysis(fit, noise_control(fit, settings), results, contrasts, fates)
+    def __init__(self, fit: Fit, ledger: pd.DataFrame) -> None:
+        self.fit, self.control = fit, fit.noise_control()
+        self.results: list[Result] = []
+        self.contrasts: list[Contrast] = []
+        for (component, _), site in fit.table.groupby(["component", "channel"], sort=False):
+            peakless = (has_flag(site, "absent") | has_flag(site, "few")).all()
+            aligned = [] if peakless else fit.align(component)
+            here = [Result(fit, site, label, aligned) for label in _labels(fit)]
+            self.results += here
+            self.contrasts += _contrasts(here) if fit.tracked else []
+        decided = np.where(ledger.index.isin(fit.measured.selection[fit.good]), USED, OUTLIER)
+        self.fates = ledger.assign(fate=np.where(ledger["fate"] == "", decided, ledger["fate"]))
 
 
 def _labels(fit: Fit) -> list[Hashable]:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial import stats
-from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.analysis._method import Fit
 from mne_singletrial.app.analysis._summary import Effect, Summary, completed
 from mne_singletrial.contract._table import MEASURES, has_flag
@@ -22,12 +21,7 @@ class Result:
     """
 
     def __init__(
-        self,
-        fit: Fit,
-        site: pd.DataFrame,
-        label: Hashable,
-        aligned: list[mne.BaseEpochs],
-        settings: Settings,
+        self, fit: Fit, site: pd.DataFrame, label: Hashable, aligned: list[mne.BaseEpochs]
     ) -> None:
         self.fit, self.label = fit, label
         self.table = site[site["epoch"].isin(fit.measured.selection[fit.groups[label]])]
@@ -51,9 +45,9 @@ class Result:
         self.rt_effects: list[Effect] = []  # for each 100 ms of reaction time
         self.sign_flip: tuple[float, float, float] | None = None  # amplitude, latency and p
         if fit.tracked and not self.few:
-            self._test_trials(settings)
+            self._test_trials()
         elif not fit.tracked and not self.absent and len(rows) >= 3:
-            self._test_average(settings)
+            self._test_average()
         self.summary = self._summary()
 
     def effects(self, tests: pd.DataFrame, measures: Iterable[str], per: float = 1) -> list[Effect]:
@@ -71,8 +65,9 @@ class Result:
         waves = self.scale * data[np.isin(epochs.selection, self.rows["epoch"])]
         return waves if baseline is None else waves - waves[:, baseline].mean(axis=1, keepdims=True)
 
-    def _test_trials(self, settings: Settings) -> None:
+    def _test_trials(self) -> None:
         rows = self.rows.assign(condition="")  # or `stats` would split the group by event
+        settings = self.fit.settings
         for name in self.measures:
             width = rows[f"{name}_hi"] - rows[f"{name}_lo"]
             self.margins[name] = self._scale(name) * width.median() / 2
@@ -82,9 +77,11 @@ class Result:
             tests = stats.correlate(rows, "rt", self.fit.measured, "latency")
             self.rt_effects = self.effects(tests, ["latency"], per=0.1)
 
-    def _test_average(self, settings: Settings) -> None:
+    def _test_average(self) -> None:
         """Test whether the measured trials show any response, for methods that cannot say so."""
-        component = next((c for c in settings.components if c.name == self.component), None)
+        component = next(
+            (c for c in self.fit.settings.components if c.name == self.component), None
+        )
         if component is not None and component.locked_to is None:
             times = self.fit.measured.times
             inside = np.flatnonzero((times >= component.tmin) & (times <= component.tmax))

@@ -1,26 +1,23 @@
 """The figure that holds a method's estimates against the measured average."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._result import Result
 from mne_singletrial.app.analysis._summary import group_name
 from mne_singletrial.app.report._figures import format_waveform_axes
 from mne_singletrial.app.report._words import capital
-from mne_singletrial.contract._component import Component
-from mne_singletrial.viz._common import color, grid, legend, share_y, text
+from mne_singletrial.viz._common import color, grid, legend, round_ticks, share_y, text
 
 _MOST_COLUMNS = 3
 _ALARM = "#B00020"
 
 
-def plot_agreement(shown: list[Result], components: Sequence[Component]) -> Figure:
+def plot_agreement(shown: list[Result]) -> Figure:
     """Plot the mean estimate over the measured average, a panel for each result.
 
     The groups of one component and channel begin a row, and share their scale.
@@ -33,6 +30,7 @@ def plot_agreement(shown: list[Result], components: Sequence[Component]) -> Figu
     heights = [-(-len(here) // n_columns) for here in sites.values()]
     size = (min(3.5 + 2.3 * n_columns, 9.6), 0.6 + 2.9 * sum(heights))
     figure, cells = grid(None, sum(heights), n_columns, size)
+    components = shown[0].fit.settings.components
     windows = {c.name: (c.tmin, c.tmax) for c in components if c.locked_to is None}
     entries: dict[str, Any] = {}
     for here, block in zip(sites.values(), np.split(cells, np.cumsum(heights)[:-1]), strict=True):
@@ -58,10 +56,10 @@ def _draw(ax: Axes, result: Result, window: tuple[float, float] | None) -> dict[
     if window is not None:
         ax.axvspan(*window, color="0.95", lw=0, zorder=0)
 
-    facts = (
-        ["Too few trials to model"] if result.few else ["No clear peak"] if result.absent else []
-    )
-    if not result.few:
+    facts = ["No clear peak"] if result.absent else []
+    if result.few:
+        facts.append("Too few trials to model")
+    else:
         (entries["Mean estimate"],) = ax.plot(
             times, result.estimate, color=color(0), lw=1.8, label="estimate"
         )
@@ -88,7 +86,7 @@ def _draw(ax: Axes, result: Result, window: tuple[float, float] | None) -> dict[
             )
 
     format_waveform_axes(ax, times, text(f"{result.component} at {result.channel} ({unit})"))
-    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    round_ticks(ax.xaxis, 6)
     title = f"{capital(group_name(summary))} ({count(len(result.rows), 'trial')})"
     ax.set_title(text(title), fontsize="medium", pad=18)
     centred: dict[str, Any] = {"transform": ax.transAxes, "ha": "center", "fontsize": "small"}

@@ -2,7 +2,6 @@
 
 import base64
 import io
-from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
 import mne
@@ -10,22 +9,20 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mne_singletrial.app.analysis._method import Fit
 from mne_singletrial.app.analysis._result import Result
 from mne_singletrial.app.analysis._summary import group_name
 from mne_singletrial.app.report._words import capital
-from mne_singletrial.contract._component import Component
 from mne_singletrial.contract._table import has_flag
 from mne_singletrial.contract._units import site_channels
 from mne_singletrial.viz._common import GREY, color, grid, share_y, text, tidy
 from mne_singletrial.viz._image import plot_comparison, plot_erp_image
 
 
-def plot_averages(shown: list[Result], components: Sequence[Component]) -> Figure:
+def plot_averages(shown: list[Result]) -> Figure:
     """Plot each group's plain average and its standard error, a panel for each channel."""
     channels = list(dict.fromkeys(result.channel for result in shown))
     figure, axes = grid(None, len(channels), 1, (8, 0.8 + 2.4 * len(channels)))
-    times = shown[0].fit.measured.times
+    times, components = shown[0].fit.measured.times, shown[0].fit.settings.components
     for channel, ax in zip(channels, axes[:, 0], strict=True):
         here = [result for result in shown if result.channel == channel]
         for index, result in enumerate({result.label: result for result in here}.values()):
@@ -43,28 +40,26 @@ def plot_averages(shown: list[Result], components: Sequence[Component]) -> Figur
 
 def plot_estimates(result: Result) -> Figure:
     """Plot measured beside estimated trials, with reaction times if there are some in seconds."""
-    measured, estimates = (
-        _pick(e, result.rows) for e in (result.fit.measured, result.fit.estimates)
-    )
+    measured = _pick(result.fit.measured, result.rows)
+    estimates = _pick(result.fit.estimates, result.rows)
     times = measured.metadata.select_dtypes("number").get("rt")
     overlay = "rt" if times is not None and times.between(0, measured.tmax).any() else None
     return plot_comparison(measured, estimates, result.rows, overlay=overlay, show=False)
 
 
-def plot_sorted(result: Result, control: Fit) -> Figure:
+def plot_sorted(result: Result, control: tuple[mne.BaseEpochs, pd.DataFrame]) -> Figure:
     """Plot trials and noise alike: sorted by estimated latency, and averaged once aligned on it."""
     n_rows = 2 if result.aligned else 1
     size = (8, 2.2 + 1.6 * n_rows)
     figure, axes = grid(None, n_rows, 2, size, sharex=True, height_ratios=[2, 1][:n_rows])
     reach = np.percentile(np.abs(result.waves), 99) or 1.0
     style: dict = {"evoked": False, "colorbar": False, "vmin": -reach, "vmax": reach}
-    for ax, fit, name in zip(
-        axes[0], (result.fit, control), ("Measured", "Noise control"), strict=True
-    ):
-        rows = fit.table.loc[result.table.index]
+    shown = {"Measured": (result.fit.measured, result.table), "Noise control": control}
+    for ax, (name, (trials, table)) in zip(axes[0], shown.items(), strict=True):
+        rows = table.loc[result.table.index]
         # A flag would hide the control's latencies, which are what is to be shown here.
         rows = rows[~has_flag(rows, "artifact")].assign(flag="")
-        epochs, title = _pick(fit.measured, rows), f"{name}, {result.channel}"
+        epochs, title = _pick(trials, rows), f"{name}, {result.channel}"
         plot_erp_image(epochs, rows, order="latency", axes=[ax], title=title, show=False, **style)
         if legend := ax.get_legend():
             legend.remove()
@@ -73,7 +68,7 @@ def plot_sorted(result: Result, control: Fit) -> Figure:
     figure.colorbar(axes[0, 0].images[-1], ax=axes[0], label=result.unit, pad=0.02)
 
     if result.aligned:
-        times = control.measured.times
+        times = result.fit.measured.times
         for ax, aligned, unit in zip(axes[1], result.aligned, (result.unit, ""), strict=True):
             lines = ax.plot(times, result.average[0], color=GREY, label="Plain average")
             lines += ax.plot(times, aligned, color=color(0), label="Aligned")

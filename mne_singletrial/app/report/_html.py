@@ -20,29 +20,29 @@ _STYLE = """
 """
 
 
-def new_report(title: str) -> mne.Report:
-    """Start a report."""
-    report = mne.Report(title=title, image_format="png", verbose="error")
-    report.add_custom_css(_STYLE)
-    return report
+class Page(mne.Report):
+    """A report in our style."""
+
+    def __init__(self, title: str) -> None:
+        super().__init__(title=title, image_format="png", verbose="error")
+        self.add_custom_css(_STYLE)
+
+    def add_plot(
+        self, figure: Figure, title: str, caption: str, section: str | None = None
+    ) -> None:
+        """Add a figure, and close it."""
+        self.add_figure(figure, title, caption=caption, section=section, tags=("figure",))
+        plt.close(figure)
+
+    def add_section(self, title: str, *parts: str) -> None:
+        """Add a section made of what the functions below return, unless that is nothing."""
+        if any(parts):
+            self.add_html("\n".join(parts), title, tags=("text",))
 
 
-def add_figure(
-    report: mne.Report, figure: Figure, title: str, caption: str, section: str | None = None
-) -> None:
-    """Add a figure, and close it."""
-    report.add_figure(figure, title, caption=caption, section=section, tags=("figure",))
-    plt.close(figure)
-
-
-def add_html(report: mne.Report, title: str, *parts: str) -> None:
-    """Add a section made of what the functions below return."""
-    report.add_html("\n".join(parts), title, tags=("text",))
-
-
-def paragraphs(texts: Iterable[str]) -> str:
-    """Set each text as a paragraph."""
-    return "".join(f"<p>{escape(text)}</p>" for text in texts)
+def paragraph(text: str) -> str:
+    """Set a text as a paragraph."""
+    return f"<p>{escape(text)}</p>"
 
 
 def bullets(texts: Iterable[str]) -> str:
@@ -60,7 +60,7 @@ def alert(texts: list[str]) -> str:
 
 def statement(sentences: list[str]) -> str:
     """Set the first sentence as a paragraph, and the rest as a list under it."""
-    return paragraphs(sentences[:1]) + bullets(sentences[1:])
+    return paragraph(sentences[0]) + bullets(sentences[1:])
 
 
 def table(rows: pd.DataFrame | Mapping[str, Any]) -> str:

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import mne
 import pandas as pd
 
 from mne_singletrial import viz
-from mne_singletrial.app._settings import Settings
 from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._recording import USED, Analysis
+from mne_singletrial.app.analysis._result import Result
 from mne_singletrial.app.report import _figures, _findings, _html, _tables
 from mne_singletrial.app.report._agreement import plot_agreement
 from mne_singletrial.app.report._words import caution, title
@@ -18,8 +17,8 @@ _MOST_THUMBNAILS = 4
 
 
 def build_report(
-    name: str, analysis: Analysis, settings: Settings, inputs: dict[str, str], notes: list[str]
-) -> tuple[mne.Report, dict[str, Any]]:
+    name: str, analysis: Analysis, inputs: dict[str, str], notes: list[str]
+) -> tuple[_html.Page, dict[str, Any]]:
     """Build the report. Also give what the console and the group's report need of it.
 
     ``inputs`` maps each file that was read to its SHA-256.
@@ -30,23 +29,19 @@ def build_report(
     findings = [[_findings.account(fates)], *map(_findings.describe, shown)]
     findings += [[_findings.describe_contrast(c)] for c in analysis.contrasts if c[0] in shown]
 
-    report = _html.new_report(name)
-    _html.add_html(
-        report,
+    advice = "Read the notes and warnings below before using these figures."
+    report = _html.Page(name)
+    report.add_section(
         "What was found",
         _html.alert(alerts),
         *map(_html.statement, findings),
-        _html.paragraphs(
-            ["Read the notes and warnings below before using these figures."] if notes else []
-        ),
+        _html.paragraph(advice) if notes else "",
         _tables.summary_table(summaries),
-        _html.paragraphs([caution(fit.table, settings)]),
+        _html.paragraph(caution(fit.table, fit.settings)),
     )
-    if notes:
-        _html.add_html(report, "Notes and warnings", _html.bullets(notes))
-    _add_figures(report, analysis, settings)
-    _html.add_html(
-        report,
+    report.add_section("Notes and warnings", _html.bullets(notes))
+    _add_figures(report, analysis, shown)
+    report.add_section(
         "Trials",
         _tables.tally_table(pd.crosstab(fates["condition"], fates["fate"]), "Event"),
         _html.bullets(
@@ -54,13 +49,12 @@ def build_report(
             for fate, rows in fates[fates["fate"] != USED].groupby("fate")
         ),
     )
-    _html.add_html(
-        report,
+    report.add_section(
         "Settings",
-        _tables.settings_table(settings),
-        _html.paragraphs([f"The arguments of {type(fit.model).__name__}:"]),
+        _tables.settings_table(fit.settings),
+        _html.paragraph(f"The arguments of {type(fit.model).__name__}:"),
         _html.table({key: repr(value) for key, value in fit.model.get_params().items()}),
-        _html.paragraphs(["The files read, with their SHA-256:"]),
+        _html.paragraph("The files read, with their SHA-256:"),
         _html.table(inputs),
     )
 
@@ -72,21 +66,17 @@ def build_report(
         "alerts": alerts,
         "summaries": summaries,
         "fates": {fate: int(n) for fate, n in fates["fate"].value_counts().items()},
-        "images": {
-            title(r.summary): _figures.thumbnail(r, name) for r in results[:_MOST_THUMBNAILS]
-        },
+        "images": {title(r.summary): _figures.thumbnail(r, name) for r in shown[:_MOST_THUMBNAILS]},
     }
 
 
-def _add_figures(report: mne.Report, analysis: Analysis, settings: Settings) -> None:
-    fit, shown = analysis.fit, analysis.results[:_MOST_RESULTS]
-    _html.add_figure(
-        report,
-        _figures.plot_averages(shown, settings.components),
-        "Average",
+def _add_figures(report: _html.Page, analysis: Analysis, shown: list[Result]) -> None:
+    fit = analysis.fit
+    caption = (
         "The plain average of the measured trials, with one standard error on either side. Grey "
-        "marks where the peak was sought.",
+        "marks where the peak was sought."
     )
+    report.add_plot(_figures.plot_averages(shown), "Average", caption)
     caption = (
         "The mean of the estimated trials should follow the measured average through the shaded "
         "window. The dot is the mean of the trials' own peaks. Where their latencies vary it may "
@@ -94,42 +84,32 @@ def _add_figures(report: mne.Report, analysis: Analysis, settings: Settings) -> 
     )
     if fit.tracked and len(fit.model.components_) > 1:
         caption += " The curves hold every component; a dot leaves the other components out."
-    figure = plot_agreement(shown, settings.components)
-    _html.add_figure(report, figure, "Estimate and average", caption)
+    report.add_plot(plot_agreement(shown), "Estimate and average", caption)
     for result in (result for result in shown if not result.few):
         section = title(result.summary)
-        _html.add_figure(
-            report,
-            _figures.plot_estimates(result),
-            "Every trial",
+        caption = (
             "The trials free of artefacts, in the order of recording from the bottom up, as "
-            f"measured and as {settings.method} estimates them.",
-            section,
+            f"measured and as {fit.settings.method} estimates them."
         )
-        figure = viz.plot_peaks(
-            result.table,
-            measures=sorted(result.measures, key=lambda name: name == "latency") or "amplitude",
-            info=fit.measured.info,
-            show=False,
-        )
+        report.add_plot(_figures.plot_estimates(result), "Every trial", caption, section)
+        measures = sorted(result.measures, key=lambda name: name == "latency") or "amplitude"
+        figure = viz.plot_peaks(result.table, measures=measures, info=fit.measured.info, show=False)
         caption = "Trials are numbered as in the column 'epoch' of trials.csv."
-        _html.add_figure(report, figure, "Over the session", caption, section)
-        if result.absent:
-            continue
-        _html.add_figure(
-            report,
-            _figures.plot_sorted(result, analysis.control),
-            "Sorted, with a noise control",
-            "Sorting or aligning by estimated latency lines up the bumps in noise too. In the "
-            "control, every trial has the very same response, in noise like this recording's: its "
-            "slanting ridge, and any sharpening of its average, come from noise alone. Only what "
-            "the left shows beyond the right is evidence that the latency varies.",
-            section,
-        )
+        report.add_plot(figure, "Over the session", caption, section)
+        if not result.absent:
+            report.add_plot(
+                _figures.plot_sorted(result, analysis.control),
+                "Sorted, with a noise control",
+                "Sorting or aligning by estimated latency lines up the bumps in noise too. In the "
+                "control, every trial has the very same response, in noise like this recording's: "
+                "its slanting ridge, and any sharpening of its average, come from noise alone. "
+                "Only what the left shows beyond the right is evidence that the latency varies.",
+                section,
+            )
     if fit.tracked:
         caption = (
             "What the tracker learned from this recording. The bump is the part of the response "
             "that it shifts and scales. It rides on the rest of the average, so it is not the "
             "waveform, and its size is not the amplitude."
         )
-        _html.add_figure(report, viz.plot_component_model(fit.model, show=False), "Model", caption)
+        report.add_plot(viz.plot_component_model(fit.model, show=False), "Model", caption)

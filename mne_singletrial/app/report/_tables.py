@@ -16,6 +16,7 @@ from mne_singletrial.app.preprocess._cleaning import SATURATED
 from mne_singletrial.app.report._html import table
 from mne_singletrial.app.report._words import capital, number, words
 from mne_singletrial.contract._table import MEASURES
+from mne_singletrial.viz._common import as_list
 
 
 def summary_table(summaries: list[Summary]) -> str:
@@ -68,9 +69,7 @@ def settings_table(settings: Settings) -> str:
         return f"{start} to {end} {unit}"
 
     def component(c: Any) -> str:
-        channel = (
-            c.channel if isinstance(c.channel, str) else "+".join(c.channel or ["every channel"])
-        )
+        channel = "+".join(as_list(c.channel or "every channel"))
         locked = f" from {c.locked_to}" if c.locked_to else ""
         return f"{c.name}: {c.mode}, {span((c.tmin, c.tmax), 's')}{locked}, at {channel}"
 

@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from mne_singletrial import __version__
 from mne_singletrial.app._settings import DEBUG, Settings
-from mne_singletrial.app.analysis._method import fit_method
-from mne_singletrial.app.analysis._recording import analyse
+from mne_singletrial.app.analysis._method import Fit
+from mne_singletrial.app.analysis._recording import Analysis
 from mne_singletrial.app.io._read import read_recording, source_files
 from mne_singletrial.app.io._table import for_people, to_record
 from mne_singletrial.app.preprocess._behaviour import Sheet
@@ -88,14 +88,14 @@ def _process(job: Job) -> None:
         digests = list(inputs.values())
         prepared = prepare(recording, job.settings, job.sheet)
         notes, recording.data = recording.notes, None  # the continuous data can be large
-        fit = fit_method(prepared.epochs, job.settings)
+        fit = Fit(prepared.epochs, job.settings)
         notes += dict.fromkeys(str(warning.message) for warning in caught)
 
-        analysis = analyse(fit, prepared.ledger, job.settings)
+        analysis = Analysis(fit, prepared.ledger)
         rows = for_people(job.name, fit.table, fit.measured, prepared.ledger["onset"])
         if job.sheet is not None and job.sheet.path is not None:
             inputs[str(job.sheet.path)] = ""
-        report, summary = build_report(job.name, analysis, job.settings, inputs, notes)
+        report, summary = build_report(job.name, analysis, inputs, notes)
         record = {"recipe": job.recipe(), "digests": digests, "table": to_record(rows)} | summary
         with Store(job.out).publishing(job.key, record) as stage:
             fit.estimates.save(stage / job.outputs[0])

@@ -4,7 +4,7 @@ import os
 import textwrap
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +20,14 @@ from mne_singletrial.app.io._paths import list_recordings, unique_names
 from mne_singletrial.app.io._read import source_files
 from mne_singletrial.app.io._table import write_csv
 from mne_singletrial.app.preprocess._behaviour import assign_sheets
-from mne_singletrial.app.report.group._findings import recorded_alerts
+from mne_singletrial.app.report.group._findings import recorded
 from mne_singletrial.app.report.group._page import write_group_report
 from mne_singletrial.app.study._job import Job, run_job
 from mne_singletrial.app.study._store import STUDY, Store
 from mne_singletrial.app.study._workers import run_jobs
 
 TABLE, GROUP = "trials.csv", "group.html"
+_EDITED = "{} (edited, or not from this command)"
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Study:
     table: pd.DataFrame | None
     failed: dict[str, str]
     n_recordings: int
-    alerts: list[str] = field(default_factory=list)
+    alerts: list[str]
 
     def failure_message(self) -> str:
         """List the recordings that failed."""
@@ -64,17 +65,15 @@ def run_study(
     if not isinstance(n_jobs, int) or n_jobs == 0:
         raise ValueError(f"The number of jobs must be 1 or more, or -1, not {n_jobs!r}.")
     make_model(settings)  # a wrong option should be one message, not one for each recording
-    found = list_recordings(recordings)
-    if not found:
+    if not (found := list_recordings(recordings)):
         raise ValueError("No recordings were named.")
     paths = dict(zip(unique_names(found, [Path(GROUP).stem]), found, strict=True))
     store = Store(out.expanduser().absolute())
     sheets = {} if metadata is None else assign_sheets(metadata, paths)
     failed = {name: sheet for name, sheet in sheets.items() if isinstance(sheet, str)}
+    usable = {name: sheet for name, sheet in sheets.items() if not isinstance(sheet, str)}
     jobs = {
-        name: Job(name, path, None if isinstance(sheet, str) else sheet, settings, store.folder)
-        for name, path in paths.items()
-        for sheet in [sheets.get(name)]
+        name: Job(name, paths[name], usable.get(name), settings, store.folder) for name in paths
     }
     _protect_inputs(jobs, store)
     done, obstacles = _survey(jobs, store)
@@ -85,8 +84,7 @@ def run_study(
         )
 
     waiting = {name: job for name, job in jobs.items() if name not in done and name not in failed}
-    reused = [name for name in done if name not in failed]
-    if reused:
+    if reused := [name for name in done if name not in failed]:
         say(f"Reusing the finished results of {listing(reused, 6)}.")
     if waiting:
         say(f"Tracking {count(len(waiting), 'recording')} with {settings.method}.")
@@ -109,7 +107,7 @@ def run_study(
     }
     records = {name: store.read(job.key) for name, job in jobs.items() if name not in failed}
     if not records:
-        return Study(None, failed, len(jobs))
+        return Study(None, failed, len(jobs), [])
     table = pd.concat([pd.DataFrame(r["table"]) for r in records.values()], ignore_index=True)
     listed = {"recordings": {name: str(paths[name]) for name in records}}
     with store.publishing(STUDY, listed) as stage:
@@ -119,7 +117,7 @@ def run_study(
             write_group_report(stage / GROUP, group, list(failed.values()), settings)
     report = GROUP if len(jobs) > 1 else f"{next(iter(jobs))}.html"
     say(f"Wrote {count(len(table), 'row')} to {out / TABLE}. The report is {out / report}.")
-    return Study(table, failed, len(jobs), recorded_alerts(records))
+    return Study(table, failed, len(jobs), recorded(records, "alerts"))
 
 
 def _protect_inputs(jobs: dict[str, Job], store: Store) -> None:
@@ -153,13 +151,13 @@ def _survey(jobs: dict[str, Job], store: Store) -> tuple[list[str], list[str]]:
         present = any((store.folder / file).exists() for file in job.outputs)
         change = _change(job, record) if record and (present or name in tabled) else None
         if foreign := store.foreign(job.key, job.outputs):
-            obstacles += [f"{file} (edited, or not from this command)" for file in foreign]
+            obstacles += [_EDITED.format(file) for file in foreign]
         elif change and record["finished"]:
             obstacles.append(f"{name} ({change})")
         elif present and store.complete(job.key):
             done.append(name)
     foreign = store.foreign(STUDY, [TABLE, GROUP] if len(jobs) > 1 else [TABLE])
-    obstacles += [f"{file} (edited, or not from this command)" for file in foreign]
+    obstacles += [_EDITED.format(file) for file in foreign]
     paths = {str(job.path) for job in jobs.values()}
     obstacles += [
         f"the rows of {name} in {TABLE} (name that recording too, to keep them)"

@@ -7,30 +7,25 @@ from pathlib import Path
 from typing import Any
 
 import joblib
+from joblib.externals.loky import BrokenProcessPool
 
 _DIED = "The process that worked on it died, most likely for lack of memory."
 
-# A job's name, and its failure or None.
-Outcome = tuple[str, str | None]
+Outcome = tuple[str, str | None]  # a job's name, and its failure or None
+Work = Callable[[Any], Outcome]
 
 
-def run_jobs(
-    work: Callable[[Any], Outcome], jobs: dict[str, Any], n_jobs: int, scheduler: Any
-) -> Iterator[Outcome]:
+def run_jobs(work: Work, jobs: dict[str, Any], n_jobs: int, scheduler: Any) -> Iterator[Outcome]:
     """Yield each job's outcome as it ends. A job that kills its process fails alone."""
     if scheduler is not None:
         yield from _on_cluster(work, jobs, scheduler)
-    elif min(joblib.effective_n_jobs(n_jobs), len(jobs)) > 1:
-        yield from _in_processes(work, jobs, min(joblib.effective_n_jobs(n_jobs), len(jobs)))
+    elif (n_processes := min(joblib.effective_n_jobs(n_jobs), len(jobs))) > 1:
+        yield from _in_processes(work, jobs, n_processes)
     else:
         yield from map(work, jobs.values())
 
 
-def _in_processes(
-    work: Callable[[Any], Outcome], jobs: dict[str, Any], n_jobs: int
-) -> Iterator[Outcome]:
-    from joblib.externals.loky import BrokenProcessPool
-
+def _in_processes(work: Work, jobs: dict[str, Any], n_jobs: int) -> Iterator[Outcome]:
     def pool(chosen: list[Any]) -> Iterator[Outcome]:
         parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
         return iter(parallel(map(joblib.delayed(work), chosen)))
@@ -49,9 +44,7 @@ def _in_processes(
                 yield name, _DIED
 
 
-def _on_cluster(
-    work: Callable[[Any], Outcome], jobs: dict[str, Any], scheduler: Any
-) -> Iterator[Outcome]:
+def _on_cluster(work: Work, jobs: dict[str, Any], scheduler: Any) -> Iterator[Outcome]:
     try:
         import distributed
     except ImportError as error:

@@ -5,8 +5,7 @@ import pytest
 
 import mne_singletrial as st
 from mne_singletrial.app._settings import Settings
-from mne_singletrial.app.analysis import _recording
-from mne_singletrial.app.analysis._method import fit_method, noise_control
+from mne_singletrial.app.analysis._method import Fit
 from mne_singletrial.core.tracker._track import Tracking
 
 P300 = st.Component("P300", 0.25, 0.6, channel="Pz")
@@ -18,19 +17,19 @@ def test_the_control_has_the_same_average_and_noise_but_none_of_the_jitter():
     )
     epochs.metadata["singletrial_artifact"] = False
     settings = Settings.of(components=[P300], method="tikhonov-smoother")
-    fit = fit_method(epochs, settings)
-    control = noise_control(fit, settings)
-    np.testing.assert_allclose(control.measured.average().data, epochs.average().data, atol=1e-12)
-    assert control.measured.get_data().std() == pytest.approx(epochs.get_data().std(), rel=0.02)
+    fit = Fit(epochs, settings)
+    control, table = fit.noise_control()
+    np.testing.assert_allclose(control.average().data, epochs.average().data, atol=1e-12)
+    assert control.get_data().std() == pytest.approx(epochs.get_data().std(), rel=0.02)
     assert fit.table["latency"].corr(truth["latency"]) > 0.6
-    assert abs(control.table["latency"].corr(truth["latency"])) < 0.3
+    assert abs(table["latency"].corr(truth["latency"])) < 0.3
 
 
 @pytest.mark.parametrize("by", ["condition", "block", None])
 def test_the_control_is_steady_within_the_models_groups(make_epochs, by):
     epochs = make_epochs(24, ["Cz", "Pz"], mixed=True)
     settings = Settings.of(components=[P300], method="sub-average", options={"by": by})
-    control = noise_control(fit_method(epochs, settings), settings).measured
+    control, _ = Fit(epochs, settings).noise_control()
     parts = {"condition": ["target", "standard"], "block": ["block == 0", "block == 1"]}
     for grouping, names in parts.items():
         for name in names:
@@ -41,7 +40,9 @@ def test_the_control_is_steady_within_the_models_groups(make_epochs, by):
     np.testing.assert_allclose(control.average().data, epochs.average().data, atol=1e-12)
 
 
-def test_one_inference_gives_the_commands_estimates_table_and_statistics(clean, vhdr, track, monkeypatch):
+def test_one_inference_gives_the_commands_estimates_table_and_statistics(
+    clean, vhdr, track, monkeypatch
+):
     construct, measured = Tracking.__init__, []
 
     def counting(self, model, sample, *arguments, **options):
@@ -50,6 +51,6 @@ def test_one_inference_gives_the_commands_estimates_table_and_statistics(clean, 
 
     monkeypatch.setattr(Tracking, "__init__", counting)
     # The tracker's `align`, which one figure needs, makes an inference of its own at each call.
-    monkeypatch.setattr(_recording, "align", lambda *_: [])
+    monkeypatch.setattr(Fit, "align", lambda *_: [])
     assert track(vhdr, "--event", 6, method=None, figures=True).status == 0
     assert sum(measured) == 1

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 import mne_singletrial as st
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.analysis._group import GroupAnalysis
-from mne_singletrial.app.analysis._method import fit_method
-from mne_singletrial.app.analysis._recording import analyse
+from mne_singletrial.app.analysis._method import Fit
+from mne_singletrial.app.analysis._recording import Analysis
 from mne_singletrial.app.report._agreement import plot_agreement
 from mne_singletrial.app.report.group._figures import plot_trends
 from mne_singletrial.app.study._store import Store
@@ -46,9 +46,8 @@ def person(make_epochs):
 
 
 def analysed(epochs):
-    settings = Settings.of(components=[P300])
     ledger = pd.DataFrame({"fate": ""}, index=epochs.selection)
-    return analyse(fit_method(epochs, settings), ledger, settings)
+    return Analysis(Fit(epochs, Settings.of(components=[P300])), ledger)
 
 
 def saved(epochs, path):
@@ -140,7 +139,7 @@ def test_a_contradiction_is_announced_everywhere_and_again_when_reused(
     assert not alarm(page(first, "b"))
     with pytest.warns(RuntimeWarning, match=said):
         st.track_study(files, first.folder)
-    figure = plot_agreement(analysed(odd).results, [P300])
+    figure = plot_agreement(analysed(odd).results)
     assert ["Contradicts" in ax.get_title() for ax in figure.axes] == [True, False]
 
 
@@ -156,7 +155,7 @@ def test_the_figure_holds_the_mean_estimate_and_peak_against_the_average(person,
     epochs = person(baseline=None)
     epochs.get_data(copy=False)[:] += offset
     analysis = analysed(epochs)
-    target, standard = plot_agreement(analysis.results, [P300]).axes
+    target, standard = plot_agreement(analysis.results).axes
     for name, ax in ("target", target), ("standard", standard):
         lines = {line.get_label(): line.get_ydata() for line in ax.lines}
         for label, trials in ("measured", epochs), ("estimate", analysis.fit.estimates):

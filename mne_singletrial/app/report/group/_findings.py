@@ -9,14 +9,14 @@ from mne_singletrial.app.report._words import effect, number, title, words
 from mne_singletrial.contract._table import MEASURES
 
 
-def recorded_alerts(records: dict[str, dict]) -> list[str]:
-    """List what makes any recording's results unfit to report. Records of 0.1 do not say."""
-    return [f"{name}: {text}" for name, r in records.items() for text in r.get("alerts", [])]
+def recorded(records: dict[str, dict], kind: str) -> list[str]:
+    """List every recording's notes, or its alerts, which records of 0.1 lack."""
+    return [f"{name}: {text}" for name, r in records.items() for text in r.get(kind, [])]
 
 
 def describe_group(result: GroupResult) -> list[str]:
     """Say what was found across recordings, for one component in one of the model's groups."""
-    summaries, described, trends = result
+    summaries, described = result.summaries, result.described
     first, modelled = summaries.iloc[0], summaries[~summaries["few"]]
     name, unit = title(first), first["unit"]
     if modelled.empty:
@@ -65,5 +65,5 @@ def describe_group(result: GroupResult) -> list[str]:
     return sentences + [
         f"From first trial to last, {words(test.measure)} changes on average by "
         f"{effect(test, unit, 'interval across recordings')}."
-        for test in trends
+        for test in result.trends
     ]

@@ -14,7 +14,7 @@ from mne_singletrial.app.analysis._recording import USED
 from mne_singletrial.app.report import _html, _tables
 from mne_singletrial.app.report._words import caution, title
 from mne_singletrial.app.report.group._figures import plot_trends
-from mne_singletrial.app.report.group._findings import describe_group, recorded_alerts
+from mne_singletrial.app.report.group._findings import describe_group, recorded
 
 _MOST_FIGURES = 12
 
@@ -24,10 +24,9 @@ def write_group_report(
 ) -> None:
     """Write the report on the recordings that finished, and list those that failed."""
     records = group.records
-    fates = pd.DataFrame.from_dict({n: r["fates"] for n, r in records.items()}, orient="index")
-    fates = fates.reindex(list(records))
+    fates = pd.DataFrame([record["fates"] for record in records.values()], list(records))
 
-    report = _html.new_report(f"Study of {count(len(records) + len(failures), 'recording')}")
+    report = _html.Page(f"Study of {count(len(records) + len(failures), 'recording')}")
     overview = (
         f"{count(len(records), 'recording')} finished, and {len(failures) or 'none'} failed. Of "
         f"their {fates.sum().sum():.0f} trials, {fates[USED].sum():.0f} could be measured."
@@ -36,23 +35,20 @@ def write_group_report(
         overview += (
             f" Read the notes and warnings on {listing(noted, 6)} before using these figures."
         )
-    _html.add_html(
-        report,
+    report.add_section(
         "What was found",
-        _html.alert(recorded_alerts(records)),
-        _html.paragraphs([overview]),
+        _html.alert(recorded(records, "alerts")),
+        _html.paragraph(overview),
         *(_html.statement(describe_group(result)) for result in group.results),
     )
-    if failures:
-        _html.add_html(report, "Recordings that failed", _html.bullets(failures))
-    _html.add_html(
-        report,
+    report.add_section("Recordings that failed", _html.bullets(failures))
+    report.add_section(
         "Results and reliability",
         *(
-            _html.paragraphs([title(rows[0])]) + _tables.summary_table(rows)
+            _html.paragraph(title(rows[0])) + _tables.summary_table(rows)
             for rows in (result.summaries.to_dict("records") for result in group.results)
         ),
-        _html.paragraphs([caution(group.table, settings)]),
+        _html.paragraph(caution(group.table, settings)),
     )
 
     for shown in dict.fromkeys(key for r in records.values() for key in r["images"]):
@@ -67,17 +63,16 @@ def write_group_report(
             "latency. Each image has its own scale, and opens its recording's report."
         )
         gallery = f'<div class="subjects">{images}</div>'
-        _html.add_html(report, f"ERP images: {shown}", gallery, _html.paragraphs([caption]))
+        report.add_section(f"ERP images: {shown}", gallery, _html.paragraph(caption))
 
     for row, means in group.block_means[:_MOST_FIGURES]:
         caption = (
             "Means over each quarter of a recording's trials, less the recording's own mean. A "
             "recording in which the peak is absent counts for the mean amplitude only."
         )
-        _html.add_figure(report, plot_trends(means, row["unit"]), f"Trends: {title(row)}", caption)
+        report.add_plot(plot_trends(means, row["unit"]), f"Trends: {title(row)}", caption)
 
-    _html.add_html(report, "Trials kept and rejected", _tables.tally_table(fates, "Recording"))
-    if notes := [f"{name}: {note}" for name, r in records.items() for note in r["notes"]]:
-        _html.add_html(report, "Notes and warnings", _html.bullets(notes))
-    _html.add_html(report, "Settings", _tables.settings_table(settings))
+    report.add_section("Trials kept and rejected", _tables.tally_table(fates, "Recording"))
+    report.add_section("Notes and warnings", _html.bullets(recorded(records, "notes")))
+    report.add_section("Settings", _tables.settings_table(settings))
     report.save(target, open_browser=False, verbose="error")
