@@ -4,7 +4,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import mne
+from mne_singletrial.app.io._markers import from_raw
+from mne_singletrial.app.io._recording import Recording
 
 _ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd")
 _DATATYPES = ("eeg", "meg", "ieeg")
@@ -43,23 +44,25 @@ def list_recordings(folder: Path) -> list[Path]:
 
 
 def sidecars(path: Path) -> list[Path]:
-    """List the files that say what a recording's events and channels are."""
+    """List the files that say what a recording's events and channels are, if it is in BIDS."""
+    if not is_bids_recording(path):
+        return []
     found = (_sidecar(path, suffix) for suffix in ("events", "channels", "electrodes"))
     return [Path(file) for file in found if file]
 
 
-def read_bids(path: Path) -> tuple[mne.io.BaseRaw, dict[str, int], dict[str, str]]:
-    """Return a recording, the trigger code of each label, and its subject, run and so on."""
+def read_bids(path: Path, trigger_mask: int) -> Recording:
+    """Read a recording as its sidecars describe it. Its markers get its subject, run and so on."""
     location = _locate(path)
     raw, codes = _mne_bids().read_raw_bids(location, return_event_dict=True, verbose="error")
+    recording = from_raw(raw, trigger_mask)
     events = _sidecar(path, "events")
-    columns = Path(events).read_bytes().partition(b"\n")[0].split() if events else []
-    entities = {key: getattr(location, key) for key in ("subject", "session", "task", "run")}
-    return (
-        raw,
-        dict(codes) if b"value" in columns else {},  # otherwise they are made up
-        {key: str(value) for key, value in entities.items() if value is not None},
-    )
+    if events and b"value" in Path(events).read_bytes().partition(b"\n")[0].split():
+        recording.codes = dict(codes)  # without that column, MNE-BIDS makes them up
+    for key in ("subject", "session", "task", "run"):
+        if (value := getattr(location, key)) is not None:
+            recording.markers[key] = str(value)
+    return recording
 
 
 def _sidecar(path: Path, suffix: str) -> Any:

@@ -1,13 +1,20 @@
 """BrainVision triplets, also renamed, re-encoded, paused, segmented or damaged.
 
-MNE reads the samples, from a clean copy of the header in a temporary folder. The files that the
-user named are only ever opened for reading.
+MNE reads the samples, channels and positions, from a clean copy of the header in a temporary
+folder. The user's files are only ever opened for reading. Given those, MNE 1.13:
+
+- fails on a renamed triplet, or reads the recording that now has the old name;
+- fails on upper-case endings, ``$b`` in a file's name, and UTF-16;
+- leaves microvolts unscaled if they are spelled ``uv``, ``?V`` or with a Greek mu;
+- takes an electrode without a position for a channel that is not EEG;
+- reads truncated, big-endian, averaged and segmented data as if they were not;
+- drops a pause that is the first marker, and does not say which marker is damaged.
 """
 
 import re
 import tempfile
 import unicodedata
-from dataclasses import dataclass
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path, PureWindowsPath
 
@@ -16,50 +23,123 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial.app._text import count, decode
+from mne_singletrial.app.io._reader import Reader
 from mne_singletrial.app.io._recording import Recording, from_segments, marker_table
 
 DATA_ENDINGS = (".eeg", ".dat", ".seg")
 _BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
-_NEW_SEGMENT = "New Segment"
+_NEW_SEGMENT, _TIME_ZERO = "New Segment", "Time 0"
 
 Sections = dict[str, dict[str, str]]
 
 
-@dataclass(frozen=True)
-class Triplet:
-    """A header, its parsed text, and the data and marker files that belong to it."""
+class BrainVision(Reader):
+    """A header, and the data and marker files that belong to it."""
 
-    header: Path
-    sections: Sections
-    data: Path
-    markers: Path | None
-    notes: tuple[str, ...]
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.sections = _parse(path)
+        self.common = self.sections["common infos"]
+        self.data, self.markers, self.notes = _find_files(path, self.common)
+
+    def companions(self) -> list[Path]:
+        return [file for file in (self.data, self.markers) if file]
+
+    def read(self) -> Recording:
+        if self.markers is None:
+            raise ValueError(
+                f"The marker file of {self.path.name} is missing, so there are no events. Put "
+                f"'{self.path.stem}.vmrk' in its folder."
+            )
+        return self._read_triplet()
+
+    def read_in_bids(self) -> Recording:
+        # The marker file may hold pauses and show damage that events.tsv does not.
+        pauses = self._read_triplet().pauses
+        recording = super().read_in_bids()
+        recording.pauses = np.union1d(recording.pauses, pauses)
+        return recording
+
+    def _read_triplet(self) -> Recording:
+        raw = _read_samples(self.path, self.sections, self.data)
+        marks = _read_markers(self.markers)
+        notes = self.notes + self._check_length(raw, marks)
+        sfreq = raw.info["sfreq"]
+        breaks = marks[marks["type"] == _NEW_SEGMENT]
+        for date in breaks["date"][:1]:
+            raw.set_meas_date(_parse_date(date))
+
+        events = marks[~marks["type"].isin([_NEW_SEGMENT, _TIME_ZERO])]
+        labels = ["/".join(filter(None, pair)) for pair in events[["type", "text"]].to_numpy()]
+        markers = marker_table(events["sample"] / sfreq, labels)
+        zeros = marks.loc[marks["type"] == _TIME_ZERO, "sample"].to_numpy()
+        if self.common.get("segmentationtype", "").upper() == "MARKERBASED" or len(zeros) > 1:
+            length = int(self.common.get("segmentdatapoints") or raw.n_times // max(len(zeros), 1))
+            if raw.n_times % length or len(set(zeros % length)) != 1:
+                raise ValueError(
+                    f"{self.path.name} is segmented, but its segments differ in length or lack "
+                    "their 'Time 0' markers. Export the continuous data instead."
+                )
+            data = raw.get_data().reshape(raw.info["nchan"], -1, length).swapaxes(0, 1)
+            recording = from_segments(data, raw.info, int(zeros[0] % length), markers)
+            recording.notes += notes
+            if recording.data.tmin < 0:  # the format does not say whether this was done
+                recording.data.apply_baseline((None, 0))
+                recording.notes.append("The segments were baseline-corrected up to their event.")
+            return recording
+
+        raw.set_annotations(mne.Annotations(markers["onset"], events["length"] / sfreq, labels))
+        pauses = np.unique(breaks["sample"][breaks["sample"].between(1, raw.n_times - 1)]) / sfreq
+        return Recording(raw, markers, pauses, notes=notes)
+
+    def _check_length(self, raw: mne.io.BaseRaw, marks: pd.DataFrame) -> list[str]:
+        """Refuse a data file that has lost trials, and remark on one that lost only its tail."""
+        sfreq, truncated = raw.info["sfreq"], f"The data file {self.data.name} is truncated"
+        frame = _BYTES.get(self.sections["binary infos"]["binaryformat"], 0) * raw.info["nchan"]
+        ragged = frame and self.data.stat().st_size % frame
+        short = int(self.common.get("datapoints") or 0) > raw.n_times or ragged
+        # A recorder may write one last marker just after its last sample.
+        if beyond := (marks["sample"] > raw.n_times + 0.1 * sfreq).sum():
+            raise ValueError(
+                f"{truncated}: it ends at {raw.n_times / sfreq:.1f} s, with "
+                f"{count(beyond, 'marker')} still to come. Copy it again from its source. To use "
+                "what is left, delete those markers from a copy of the marker file."
+            )
+        if short and self.common["dataorientation"] == "VECTORIZED":
+            raise ValueError(
+                f"{truncated}, and as it holds one channel after another, none of it can be "
+                "trusted. Copy it again from its source."
+            )
+        return [f"{truncated}, but only after its last marker."] if short else []
 
 
-def find_header(path: Path) -> Path | None:
-    """Return the header that a data or marker file belongs to, if there is one."""
-    if header := _beside(path, path.stem + ".vhdr"):
-        return header
-    for header in sorted(path.parent.iterdir()):
-        if header.suffix.lower() == ".vhdr":
-            try:
-                triplet = find_triplet(header)
-            except (ValueError, OSError):
-                continue  # another recording's trouble
-            if path in (triplet.data, triplet.markers):
-                return header
-    return None
+class DataOrMarkers(Reader):
+    """A file that stands for its header. Without one it may be another format's, as Curry's."""
+
+    @staticmethod
+    def main_file(path: Path) -> Path:
+        if not path.is_file():
+            return path
+        if header := _beside(path, path.stem + ".vhdr"):
+            return header
+        for header in sorted(path.parent.iterdir()):
+            with suppress(ValueError, OSError):  # another recording's trouble
+                if header.suffix.lower() == ".vhdr" and path in BrainVision(header).companions():
+                    return header
+        return path
+
+    def open_raw(self) -> mne.io.BaseRaw:
+        try:
+            return super().open_raw()
+        except Exception as error:
+            raise ValueError(
+                f"{self.path.name} cannot be read by itself. If it is a BrainVision file, its "
+                f"header '{self.path.stem}.vhdr' is missing."
+            ) from error
 
 
-def find_triplet(header: Path) -> Triplet:
-    """Parse a header and find its data and marker files."""
-    sections = _parse(header)
-    common = sections.get("common infos", {})
-    if "channel infos" not in sections or not common:
-        raise ValueError(
-            f"{header.name} is not a BrainVision header: it lacks [Common Infos] or "
-            "[Channel Infos]."
-        )
+def _find_files(header: Path, common: dict[str, str]) -> tuple[Path, Path | None, list[str]]:
+    """Return the data file, the marker file, and notes on those that the header names wrongly."""
     named_data, named_markers = (
         PureWindowsPath(common.get(key, "").strip('"').replace("$b", header.stem)).name
         for key in ("datafile", "markerfile")
@@ -85,49 +165,7 @@ def find_triplet(header: Path) -> Triplet:
     ]
     if own_data is None and _beside(header, data.stem + ".vhdr"):
         notes.append(f"The header names {data.name!r}, a data file that has a header of its own.")
-    return Triplet(header, sections, data, markers, tuple(notes))
-
-
-def read_brainvision(header: Path, *, need_markers: bool = True) -> Recording:
-    """Read a BrainVision recording, continuous or segmented."""
-    triplet = find_triplet(header)
-    if triplet.markers is None and need_markers:
-        raise ValueError(
-            f"The marker file of {header.name} is missing, so there are no events. Put "
-            f"'{header.stem}.vmrk' in its folder."
-        )
-    raw = _read_samples(triplet)
-    marks = _read_markers(triplet.markers)
-    notes = [*triplet.notes, *_check_length(triplet, raw, marks)]
-    sfreq = raw.info["sfreq"]
-    breaks = marks[marks["type"] == _NEW_SEGMENT]
-    for date in breaks["date"][:1]:
-        raw.set_meas_date(_parse_date(date))
-
-    events = marks[~marks["type"].isin([_NEW_SEGMENT, "Time 0"])]
-    labels = ["/".join(filter(None, pair)) for pair in events[["type", "text"]].to_numpy()]
-    markers = marker_table(events["sample"] / sfreq, labels)
-    common = triplet.sections["common infos"]
-    zeros = marks.loc[marks["type"] == "Time 0", "sample"].to_numpy()
-    if common.get("segmentationtype", "").upper() == "MARKERBASED" or len(zeros) > 1:
-        length = int(common.get("segmentdatapoints") or raw.n_times // max(len(zeros), 1))
-        if raw.n_times % length or len(set(zeros % length)) != 1:
-            raise ValueError(
-                f"{header.name} is segmented, but its segments differ in length or lack their "
-                "'Time 0' markers. Export the continuous data instead."
-            )
-        data = raw.get_data().reshape(raw.info["nchan"], -1, length).swapaxes(0, 1)
-        recording = from_segments(data, raw.info, int(zeros[0] % length), markers)
-        recording.notes += notes
-        if recording.data.tmin < 0:  # the format does not say whether this was done
-            recording.data.apply_baseline((None, 0), verbose="error")
-            recording.notes.append("The segments were baseline-corrected up to their event.")
-        return recording
-
-    spans = mne.Annotations(events["sample"] / sfreq, events["length"] / sfreq, labels)
-    raw.set_annotations(spans, verbose="error")
-    pauses = np.unique(breaks.loc[breaks["sample"].between(1, raw.n_times - 1), "sample"]) / sfreq
-    return Recording(raw, markers, pauses, notes=notes)
+    return data, markers, notes
 
 
 def _fold(name: str) -> str:
@@ -161,6 +199,14 @@ def _parse(path: Path) -> Sections:
         elif "=" in line and not line.startswith((";", "#")):
             key, value = line.split("=", 1)
             entries[key.strip().lower()] = value.strip()
+    if "channel infos" not in sections or not sections.get("common infos"):
+        raise ValueError(
+            f"{path.name} is not a BrainVision header: it lacks [Common Infos] or [Channel Infos]."
+        )
+    common, binary = sections["common infos"], sections.setdefault("binary infos", {})
+    for key in ("dataformat", "dataorientation"):
+        common[key] = common.get(key, "").upper()
+    binary["binaryformat"] = binary.get("binaryformat", "").upper()
     return sections
 
 
@@ -176,7 +222,7 @@ def _read_markers(path: Path | None) -> pd.DataFrame:
                     f"Line {number} of the marker file {path and path.name} is damaged: {line!r}. "
                     "A marker is 'Mk<number>=type,description,position,length,channel'."
                 )
-            kind = kind.title() if kind.title() in (_NEW_SEGMENT, "Time 0") else kind
+            kind = kind.title() if kind.title() in (_NEW_SEGMENT, _TIME_ZERO) else kind
             size = int(length) if length.isdecimal() else 0
             rows.append((kind, text, max(int(position) - 1, 0), size, date))
     table = pd.DataFrame(rows, columns=["type", "text", "sample", "length", "date"])
@@ -204,10 +250,8 @@ def _channel_entry(header: Path, key: str, entry: str) -> str:
     return f"{name},{reference},{resolution},{unit}"
 
 
-def _read_samples(triplet: Triplet) -> mne.io.BaseRaw:
-    header = triplet.header
-    sections = {name: dict(entries) for name, entries in triplet.sections.items()}
-    common, binary = sections["common infos"], sections.setdefault("binary infos", {})
+def _read_samples(header: Path, sections: Sections, data: Path) -> mne.io.BaseRaw:
+    common, binary = sections["common infos"], sections["binary infos"]
     for entries, key, refused, meaning in (
         (common, "averaged", "YES", "an average, not single trials"),
         (common, "datatype", "FREQUENCY", "spectra, not signals"),
@@ -225,50 +269,20 @@ def _read_samples(triplet: Triplet) -> mne.io.BaseRaw:
             f"{header.name} is damaged: NumberOfChannels is {common['numberofchannels']}, which "
             f"does not fit the {count(len(channels), 'channel')} under [Channel Infos]."
         )
-    if triplet.data.stat().st_size == 0:
-        raise ValueError(f"The data file {triplet.data.name} is empty.")
-    sections["channel infos"] = {k: _channel_entry(header, k, v) for k, v in channels.items()}
-    for entries, key in ((common, "dataformat"), (common, "dataorientation")):
-        entries[key] = entries.get(key, "").upper()
-    binary["binaryformat"] = binary.get("binaryformat", "").upper()
-    common.update(codepage="UTF-8", datafile=str(triplet.data.absolute()), markerfile="none.vmrk")
-    # MNE would take an electrode without a position for a channel that is not EEG.
-    if any(re.match(r"[0.]*,", place) for place in sections.get("coordinates", {}).values()):
-        del sections["coordinates"]
+    if data.stat().st_size == 0:
+        raise ValueError(f"The data file {data.name} is empty.")
 
+    clean = {name: dict(entries) for name, entries in sections.items()}
+    clean["channel infos"] = {k: _channel_entry(header, k, v) for k, v in channels.items()}
+    clean["common infos"] |= {"codepage": "UTF-8", "datafile": str(data.absolute())}
+    clean["common infos"]["markerfile"] = "none.vmrk"  # MNE 1.11 needs one
+    if any(re.match(r"[0.]*,", place) for place in sections.get("coordinates", {}).values()):
+        del clean["coordinates"]  # an electrode has no position
     lines = ["Brain Vision Data Exchange Header File Version 1.0"]
     for name in ("Common Infos", "Binary Infos", "ASCII Infos", "Channel Infos", "Coordinates"):
-        if entries := sections.get(name.lower(), {}):
+        if entries := clean.get(name.lower(), {}):
             lines += [f"[{name}]", *(f"{key}={value}" for key, value in entries.items())]
     with tempfile.TemporaryDirectory() as folder:
-        clean = Path(folder, "header.vhdr")
-        clean.write_text("\n".join(lines) + "\n", encoding="utf-8")
-        Path(folder, "none.vmrk").write_text(
-            "Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n"
-        )
-        return mne.io.read_raw_brainvision(clean, verbose="error")
-
-
-def _check_length(triplet: Triplet, raw: mne.io.BaseRaw, marks: pd.DataFrame) -> list[str]:
-    """Refuse a data file that has lost trials, and remark on one that has lost only its tail."""
-    common = triplet.sections["common infos"]
-    sfreq, name = raw.info["sfreq"], triplet.data.name
-    sample_format = triplet.sections.get("binary infos", {}).get("binaryformat", "").upper()
-    frame = _BYTES.get(sample_format, 0) * raw.info["nchan"]
-    ragged = bool(frame and triplet.data.stat().st_size % frame)
-    declared = int(common.get("datapoints") or 0)
-    short = ragged or declared > raw.n_times
-    # A recorder may write one last marker just after its last sample.
-    beyond = int((marks["sample"] > raw.n_times + 0.1 * sfreq).sum())
-    if beyond:
-        raise ValueError(
-            f"The data file {name} is truncated: it ends at {raw.n_times / sfreq:.1f} s, with "
-            f"{count(beyond, 'marker')} still to come. Copy it again from its source. To use what "
-            "is left, delete those markers from a copy of the marker file."
-        )
-    if short and common["dataorientation"].upper() == "VECTORIZED":
-        raise ValueError(
-            f"The data file {name} is truncated, and as it holds one channel after another, none "
-            "of it can be trusted. Copy it again from its source."
-        )
-    return [f"The data file {name} is truncated, but only after its last marker."] if short else []
+        Path(folder, "none.vmrk").touch()
+        Path(folder, "header.vhdr").write_text("\n".join(lines) + "\n", encoding="utf-8")
+        return mne.io.read_raw_brainvision(Path(folder, "header.vhdr"))

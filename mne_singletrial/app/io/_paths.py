@@ -1,4 +1,4 @@
-"""From what the user names to the recordings meant, their files, and a name for each."""
+"""From what the user names to the recordings meant, and a name for each."""
 
 import glob
 import os
@@ -7,25 +7,9 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from mne_singletrial.app.io import _bids, _brainvision
-from mne_singletrial.app.io._eeglab import read_fields
-
-_FOLDER_FORMATS = (".ds", ".mff", ".mefd")
-
-
-def main_file(path: Path) -> Path:
-    """Return the file that opens a recording, given any of its files."""
-    ending = path.suffix.lower()
-    if path.is_file() and ending in (*_brainvision.DATA_ENDINGS, ".vmrk"):
-        return _brainvision.find_header(path) or path
-    if ending == ".fdt" and path.with_suffix(".set").is_file():
-        return path.with_suffix(".set")
-    return path
-
-
-def is_plain_folder(path: Path) -> bool:
-    """Tell a folder of files from a recording that is stored as a folder."""
-    return path.is_dir() and path.suffix.lower() not in _FOLDER_FORMATS
+from mne_singletrial.app.io import _bids
+from mne_singletrial.app.io._read import main_file
+from mne_singletrial.app.io._reader import is_plain_folder
 
 
 def list_recordings(named: Iterable[str | os.PathLike[str]]) -> list[Path]:
@@ -42,32 +26,6 @@ def list_recordings(named: Iterable[str | os.PathLike[str]]) -> list[Path]:
         for recording in map(main_file, paths):
             found.setdefault(os.path.realpath(recording), recording)
     return list(found.values())
-
-
-def source_files(path: Path) -> list[Path]:
-    """List every file that a recording is read from."""
-    if path.is_dir():
-        return sorted(file for file in path.rglob("*") if file.is_file())
-    files, ending = [path], path.suffix.lower()
-    if ending == ".vhdr":
-        triplet = _brainvision.find_triplet(path)
-        files += filter(None, [triplet.data, triplet.markers])
-    elif ending == ".set":
-        named = read_fields(path, "datfile").get("datfile")
-        files += [path.with_suffix(".fdt"), path.parent / (named if isinstance(named, str) else "")]
-    elif ending in (".fif", ".gz"):  # a long recording goes on in name-1.fif, or in split-02
-        stem = re.escape(re.sub(r"\.fif(\.gz)?$", "", path.name, flags=re.IGNORECASE))
-        parts = re.compile(stem.replace(r"split\-01", r"split-\d+") + r"(-\d+)?\.fif(\.gz)?")
-        files += sorted(file for file in path.parent.iterdir() if parts.fullmatch(file.name))
-    elif ending not in (".edf", ".bdf", ".gdf"):  # other formats name their companions alike
-        files += sorted(
-            file
-            for file in path.parent.glob(glob.escape(path.stem) + ".*")
-            if file.suffix.lower() not in (".html", ".csv", ".tsv", ".xlsx")
-        )
-    if _bids.is_bids_recording(path):
-        files += _bids.sidecars(path)
-    return [file for file in dict.fromkeys(files) if file.is_file()]
 
 
 def plain_name(path: Path) -> str:

@@ -1,6 +1,7 @@
 """What every reader returns."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -24,21 +25,24 @@ class Recording:
         Times (s) of the first sample after each break in the recording.
     onsets : ndarray, shape (n_epochs,) | None
         For Epochs, the time of each on the clock of ``markers``.
-    stitched : bool
+    segmented : bool
         Whether that clock merely counts through segments laid end to end.
     codes : dict
         The trigger code behind each label, where the file has both.
     notes : list of str
         What was repaired or assumed, for the user to read.
+    files : list of pathlib.Path
+        Every file that it was read from.
     """
 
     data: Any
     markers: pd.DataFrame
     pauses: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     onsets: NDArray[np.float64] | None = None
-    stitched: bool = False
+    segmented: bool = False
     codes: dict[str, int] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
 
     @property
     def continuous(self) -> bool:
@@ -71,4 +75,4 @@ def from_segments(
         [starts + max(zero, 0), np.zeros_like(starts), [event_id[label] for label in labels]]
     )
     epochs = mne.EpochsArray(data, info, events, -zero / sfreq, event_id, verbose="error")
-    return Recording(epochs, markers, starts[1:] / sfreq, (starts + zero) / sfreq, stitched=True)
+    return Recording(epochs, markers, starts[1:] / sfreq, (starts + zero) / sfreq, segmented=True)

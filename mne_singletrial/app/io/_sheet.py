@@ -16,21 +16,10 @@ from mne_singletrial._log import listing
 from mne_singletrial.app._text import decode
 
 _MISSING = {"", "na", "n/a", "nan", "#n/a", "#na"}
-_NO_NUMBER = _MISSING | {
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "none",
-    "null",
-    "[]",
-    "#div/0!",
-    "#value!",
-    "#num!",
-    "#ref!",
-}
+_SPREADSHEET_ERRORS = {"#div/0!", "#value!", "#num!", "#ref!"}
+_NO_NUMBER = _MISSING | _SPREADSHEET_ERRORS | {"-", "--", "–", "—", ".", "none", "null", "[]"}
 _POINT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+|[1-9]\d{0,2}(,\d{3})+(\.\d*)?)([eE][-+]?\d+)?")
+_SEPARATED = re.compile(r"\d[.,]\d")
 _SWAP = str.maketrans(".,", ",.")
 
 Row = tuple[int, list[Any]]  # the line that it begins on, and its cells
@@ -113,15 +102,16 @@ def _text_rows(content: bytes, notes: list[str]) -> tuple[list[Row], str]:
         rows = [(reader.line_num, [_cell(cell) for cell in row]) for row in reader]
         lines = text.split("\n")
         # In a single column, programs write a missing value as "": that row is not empty.
-        return [(n, ["n/a"] if lines[n - 1] == '""' else row) for n, row in rows]
+        rows = [(n, ["n/a"] if lines[n - 1] == '""' else row) for n, row in rows]
+        return [row for row in rows if _extent(row[1])]
 
     # Commas come last, because they are also in numbers and in prose.
     for delimiter in [hint[1]] if hint else "\t;|,":
-        rows = [row for row in split(delimiter) if _extent(row[1])]
+        rows = split(delimiter)
         if sum(len(cells) > 1 for _, cells in rows) >= max(len(rows) * 0.6, 1):
             break
     if delimiter == "," and not any(len(cells) > 1 and _is_text(cells) for _, cells in rows):
-        whole = [row for row in split("\t") if _extent(row[1])]
+        whole = split("\t")
         if all(_is_number(cells[0]) or "," not in cells[0] for _, cells in whole):
             return whole, "\t"  # one column, perhaps with decimal commas
     return rows, delimiter
@@ -133,9 +123,7 @@ def _extent(cells: list[Any]) -> int:
 
 
 def _is_number(cell: Any) -> bool:
-    return not isinstance(cell, str) or any(
-        _number(cell, comma=comma) is not None for comma in (False, True)
-    )
+    return any(_number(cell, comma=comma) is not None for comma in (False, True))
 
 
 def _is_text(cells: list[Any]) -> bool:
@@ -143,8 +131,10 @@ def _is_text(cells: list[Any]) -> bool:
     return not any(_is_number(cell) or cell.lower() in _NO_NUMBER for cell in filled)
 
 
-def _number(cell: str, *, comma: bool) -> float | None:
+def _number(cell: Any, *, comma: bool) -> float | None:
     """Read a number that has a decimal comma or point, and perhaps grouped thousands."""
+    if not isinstance(cell, str):
+        return cell
     cell = unicodedata.normalize("NFKC", cell)
     if cell.lower().lstrip("+-") in ("inf", "infinity"):
         return float(cell)
@@ -209,18 +199,16 @@ def _typed(names: list[str], body: list[Row], delimiter: str, notes: list[str]) 
     table: dict[str, Any] = {}
     for name, cells in columns.items():
         ways = readings[name]
-        filled = [cell for cell in cells if str(cell).lower() not in _MISSING]
-        if name.lower() == "recording" or any(re.match(r"0\d+$", str(cell)) for cell in filled):
+        texts = [None if str(cell).lower() in _MISSING else str(cell) for cell in cells]
+        filled = list(filter(None, texts))
+        if name.lower() == "recording" or any(re.match(r"0\d+$", text) for text in filled):
             ways = {}  # identifiers, such as subject 007
         if len(ways) == 2 and not np.array_equal(ways[True], ways[False], equal_nan=True):
-            line, cell = next(
-                (n, c)
-                for (n, _), c in zip(body, cells, strict=True)
-                if isinstance(c, str) and re.search(r"\d[.,]\d", c)
-            )
+            marked = np.array([isinstance(c, str) and bool(_SEPARATED.search(c)) for c in cells])
+            line, cell = body[marked.argmax()][0], cells[marked.argmax()]
             comma = "," in cell
             unusual = evidence == {not comma} or (not evidence and comma and delimiter != ";")
-            if unusual or _looks_grouped(cells, ways[comma]):
+            if unusual or _looks_grouped(np.abs(ways[comma]), marked):
                 raise ValueError(
                     f"In line {line}, {cell!r} in the column {name!r} could be a decimal or "
                     "thousands. Save the numbers with no thousands separator, and a decimal point."
@@ -230,35 +218,24 @@ def _typed(names: list[str], body: list[Row], delimiter: str, notes: list[str]) 
             values = next(iter(ways.values()))
             whole = np.all(values == values.round()) and np.all(np.abs(values) < 2**53)
             table[name] = values.astype(np.int64) if whole else values
-        elif len(filled) == len(cells) and {str(c).lower() for c in cells} <= {"true", "false"}:
+        elif {str(cell).lower() for cell in cells} <= {"true", "false"}:
             table[name] = [cell.lower() == "true" for cell in cells]
         else:
-            table[name] = [None if str(c).lower() in _MISSING else str(c) for c in cells]
-            odd = [cell for cell in filled if not _is_number(cell)]
+            table[name] = texts
+            odd = [text for text in filled if not _is_number(text)]
             if 0 < len(odd) < len(filled) / 2:
                 notes.append(f"the column {name!r} stays text, because it holds {odd[0]!r}.")
     return pd.DataFrame(table)
 
 
-def _looks_grouped(cells: list[Any], decimals: Any) -> bool:
+def _looks_grouped(sizes: Any, marked: Any) -> bool:
     """Tell whether a column is like 512, 987, 1.250, in which the last is no small number."""
-    marked = np.array([isinstance(c, str) and bool(re.search(r"\d[.,]\d", c)) for c in cells])
-    plain = np.abs(decimals[~marked & np.isfinite(decimals)])
-    return bool(len(plain) and np.median(plain) > 20 * np.abs(decimals[marked]).max())
+    plain = sizes[~marked & np.isfinite(sizes)]
+    return bool(len(plain) and np.median(plain) > 20 * sizes[marked].max())
 
 
 def _readings(cells: list[Any]) -> dict[bool, Any]:
     """Read a column as numbers with a decimal point (False) and comma (True), where each works."""
-    ways = {}
-    for comma in (False, True):
-        values = [
-            cell
-            if not isinstance(cell, str)
-            else np.nan
-            if cell.lower() in _NO_NUMBER
-            else _number(cell, comma=comma)
-            for cell in cells
-        ]
-        if None not in values:
-            ways[comma] = np.array(values, float)
-    return ways
+    cells = [np.nan if str(cell).lower() in _NO_NUMBER else cell for cell in cells]
+    ways = {comma: [_number(cell, comma=comma) for cell in cells] for comma in (False, True)}
+    return {comma: np.array(values, float) for comma, values in ways.items() if None not in values}

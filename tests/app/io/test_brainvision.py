@@ -10,6 +10,7 @@ from scipy import signal
 
 from mne_singletrial.app.io._paths import list_recordings
 from mne_singletrial.app.io._read import read_recording
+from mne_singletrial.datasets import THOUGHT_DIGITS
 
 
 def edit(path, old, new):
@@ -45,6 +46,13 @@ def test_any_file_of_a_triplet_opens_it(lab, clean, vhdr, ending):
     header = vhdr.rename(vhdr.with_name("only_the_header_was_renamed.vhdr"))
     np.testing.assert_array_equal(lab.prepare(vhdr.with_suffix(ending)).data, clean.data)
     assert list_recordings([vhdr.parent / "*"]) == [header]
+
+
+def test_a_header_may_name_its_files_by_its_own_name(lab, clean, vhdr):
+    edit(vhdr, r"=s01\.", "=$b.")
+    result = lab.prepare(vhdr)
+    np.testing.assert_array_equal(result.data, clean.data)
+    assert result.notes == clean.notes
 
 
 def test_upper_case_endings_are_read(lab, clean, vhdr):
@@ -148,6 +156,7 @@ def test_vectorized_data_are_read_but_not_if_cut_anywhere(lab, clean, vhdr):
         (".vhdr", "Ch4=.*", "", "NumberOfChannels is 4"),
         (".vhdr", "SamplingInterval=.*", "", "SamplingInterval in s01.vhdr"),
         (".vhdr", r"\[Binary Infos\]", "Averaged=YES\n[Binary Infos]", "an average"),
+        (".vhdr", "BinaryFormat=", "UseBigEndianOrder=YES\nBinaryFormat=", "big-endian"),
         (".vhdr", r"(?s).+", "hello", "not a BrainVision header"),
         (".vmrk", r"(Mk9=\w+,[^,]+,\d\d)(?s:.*)", r"\1", "marker file s01.vmrk is damaged"),
     ],
@@ -233,12 +242,17 @@ def test_electrodes_without_coordinates_stay_eeg(lab, clean, vhdr):
     np.testing.assert_array_equal(lab.prepare(vhdr).data, clean.data)
 
 
-def test_a_real_file_reads_as_in_mne(data_dir, lab, tmp_path):
-    for file in (data_dir / "guess_the_number").glob("Tachov*"):
+@pytest.mark.parametrize("name", THOUGHT_DIGITS)
+def test_a_real_file_reads_as_in_mne(data_dir, tmp_path, name):
+    for file in (data_dir / "guess_the_number").glob(f"{name}.*"):
         shutil.copyfile(file, tmp_path / f"renamed{file.suffix}")
-    original = data_dir / "guess_the_number" / "Tachov_26_3_2015_08.vhdr"
-    theirs = mne.io.read_raw(original, verbose="error")
+    theirs = mne.io.read_raw(data_dir / "guess_the_number" / f"{name}.vhdr", verbose="error")
     ours = read_recording(tmp_path / "renamed.eeg")
     np.testing.assert_array_equal(ours.data.get_data(), theirs.get_data())
-    np.testing.assert_allclose(ours.markers["onset"], theirs.annotations.onset)
-    assert ours.markers["label"].tolist() == list(theirs.annotations.description)
+    assert ours.data.get_channel_types() == theirs.get_channel_types()
+    assert ours.data.info["meas_date"] == theirs.info["meas_date"]
+    marks = theirs.annotations
+    is_pause = np.array([label == "New Segment/" for label in marks.description])
+    np.testing.assert_allclose(ours.pauses, marks.onset[is_pause])
+    np.testing.assert_allclose(ours.markers["onset"], marks.onset[~is_pause])
+    assert ours.markers["label"].tolist() == list(marks.description[~is_pause])

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from scipy import io
 
-from mne_singletrial.app.io._paths import list_recordings, source_files
-from mne_singletrial.app.io._read import read_recording
+from mne_singletrial.app.io._paths import list_recordings
+from mne_singletrial.app.io._read import read_recording, source_files
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -80,14 +80,31 @@ def test_fif_with_a_stim_channel_and_a_late_first_sample(lab, clean, tmp_path):
         ([6, 0, 0, 7, 3, 0, 0, 0, 0], {0: "6", 3: "7", 4: "3"}),
         ([0, 6, 7, 6, 0, 0, 0, 0, 0], {1: "6", 2: "7"}),
         ([0, 6, 6, 7, 7, 6, 6, 2, 2], {1: "6", 3: "7", 5: "6", 7: "2"}),
+        ([240, 246, 240, 240, 241, 240, 240], {1: "6", 4: "1"}),
+        ([0, -6, 0, 0, 6, 0], {1: "-6", 4: "6"}),
+        ([0, 5.9999, 0, 0], {1: "6"}),
     ],
-    ids=["pulses", "a pulse within a pulse", "held codes"],
+    ids=["pulses", "a pulse within a pulse", "held codes", "idle bits", "a sign", "scaled"],
 )
 def test_each_trigger_gives_one_marker(tmp_path, values, expected):
     info = mne.create_info(["Pz", "STI"], 1, ["eeg", "stim"])
     mne.io.RawArray([values, values], info).save(tmp_path / "a_raw.fif")
     markers = read_recording(tmp_path / "a_raw.fif").markers
     assert dict(zip(markers["onset"], markers["label"], strict=True)) == expected
+
+
+@pytest.mark.parametrize("held", [False, True])
+def test_plain_triggers_are_those_of_find_events(lab, tmp_path, held):
+    values = pd.Series(pulses(lab))
+    values[:2] = 3
+    values[lab.targets[0] + 3] = 2  # one code straight after another
+    values = values.where(values > 0).ffill() if held else values
+    raw = with_triggers(lab, values, first_samp=1234)
+    raw.save(tmp_path / "s01_raw.fif")
+    events = mne.find_events(raw, consecutive=True, shortest_event=1, initial_event=True)
+    markers = read_recording(tmp_path / "s01_raw.fif").markers
+    np.testing.assert_allclose(markers["onset"], (events[:, 0] - 1234) / 100)
+    assert markers["label"].tolist() == list(map(str, events[:, 2]))
 
 
 def test_eeglab_boundaries_are_pauses(lab, tmp_path):
@@ -167,6 +184,7 @@ def test_a_bids_folder_gives_each_recording_with_what_its_sidecars_say(lab, clea
     table = pd.read_csv(events, sep="\t")
     table.assign(load=table["sample"]).to_csv(events, sep="\t", index=False)
     assert events in source_files(second)
+    assert read_recording(second).files == source_files(second)
     np.testing.assert_allclose(lab.prepare(first, "6").data, clean.data, atol=1e-9)
     assert lab.prepare(second, "target").epochs.info["bads"] == ["T7"]
 

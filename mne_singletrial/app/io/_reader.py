@@ -1,0 +1,67 @@
+"""What a format's reader does. As it stands, it serves whatever ``mne.io.read_raw`` reads."""
+
+import glob
+from pathlib import Path
+
+import mne
+
+from mne_singletrial.app.io import _bids
+from mne_singletrial.app.io._markers import from_raw
+from mne_singletrial.app.io._recording import Recording
+
+
+class Reader:
+    """One recording on disk. A header is parsed in ``__init__``, and only there."""
+
+    trigger_mask = ~0  # the bits of a trigger channel that hold the code
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    @staticmethod
+    def main_file(path: Path) -> Path:
+        """Return the file to open in place of ``path``."""
+        return path
+
+    def companions(self) -> list[Path]:
+        """List the other files that may belong to the recording."""
+        namesakes = sorted(self.path.parent.glob(glob.escape(self.path.stem) + ".*"))
+        return [p for p in namesakes if p.suffix.lower() not in (".html", ".csv", ".tsv", ".xlsx")]
+
+    def files(self) -> list[Path]:
+        """List the recording's files. Stored results hold their digests, in this order."""
+        files = [self.path, *self.companions(), *_bids.sidecars(self.path)]
+        return [file for file in dict.fromkeys(files) if file.is_file()]
+
+    def open_raw(self) -> mne.io.BaseRaw:
+        """Open the continuous data without loading them."""
+        return mne.io.read_raw(self.path)
+
+    def read(self) -> Recording:
+        """Read the recording from its own files."""
+        raw = self.open_raw()
+        raw.get_data(start=raw.n_times - 1)  # a truncated file fails here, where it can be named
+        return from_raw(raw, self.trigger_mask)
+
+    def read_in_bids(self) -> Recording:
+        """Read the recording with the events and channels that its sidecars give."""
+        return _bids.read_bids(self.path, self.trigger_mask)
+
+
+class SingleFile(Reader):
+    """A recording that is one file."""
+
+    def companions(self) -> list[Path]:
+        return []
+
+
+class Folder(Reader):
+    """A recording that is stored as a folder."""
+
+    def files(self) -> list[Path]:
+        return sorted(file for file in self.path.rglob("*") if file.is_file())
+
+
+def is_plain_folder(path: Path) -> bool:
+    """Tell a folder of files from a recording that is stored as a folder."""
+    return path.is_dir() and path.suffix.lower() not in (".ds", ".mff", ".mefd")
