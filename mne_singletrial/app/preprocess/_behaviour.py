@@ -26,7 +26,7 @@ class Sheet:
     notes: list[str]
 
 
-def deal_sheets(
+def assign_sheets(
     metadata: str | os.PathLike[str] | pd.DataFrame, recordings: dict[str, Path]
 ) -> dict[str, Sheet | str]:
     """Give each named recording its rows, or the reason why it has none."""

@@ -8,20 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mne_singletrial._log import listing
-from mne_singletrial.app._settings import EPOCH, Settings
+from mne_singletrial.app._settings import BASELINE, EPOCH, Settings, Span
 from mne_singletrial.app._text import count
 from mne_singletrial.app.io._recording import Recording
-from mne_singletrial.app.preprocess._cleaning import (
-    SATURATED,
-    choose_baseline,
-    leave_out,
-    measured_channels,
-    named,
-    reference_channels,
-    regress_eyes,
-    rereference,
-)
-from mne_singletrial.app.preprocess._saturation import filter_around, find_saturation, runs, widen
+from mne_singletrial.app.preprocess import _cleaning, _saturation
+from mne_singletrial.app.preprocess._cleaning import SATURATED
+from mne_singletrial.app.preprocess._saturation import Mask, Samples, filter_around, runs
 from mne_singletrial.contract._channels import resolve_picks
 from mne_singletrial.contract._trials import ARTIFACT, marked_trials
 from mne_singletrial.core._memory import require_memory
@@ -38,8 +30,8 @@ def cut_raw(
     trials: pd.DataFrame,
     metadata: pd.DataFrame,
     fate: NDArray[Any],
-) -> tuple[mne.BaseEpochs, NDArray[np.intp]]:
-    """Filter and cut. Give the Epochs and every trial's number, and fill in ``fate``."""
+) -> mne.BaseEpochs:
+    """Filter and cut, and write in ``fate`` why a trial is dropped or flagged."""
     raw, notes = recording.data, recording.notes
     sfreq = raw.info["sfreq"]
     tmin, tmax = settings.epoch or EPOCH
@@ -58,17 +50,16 @@ def cut_raw(
     crossed = np.searchsorted(pauses, first, "right") < np.searchsorted(pauses, last, "right")
     fate[(fate == "") & crossed] = "across a pause"
     fate[(fate == "") & ((first < 0) | (last >= raw.n_times))] = "past an end of the recording"
-    if (fate != "").all():
-        raise ValueError(f"No trial is left ({listing(dict.fromkeys(fate))}).")
+    _cleaning.require_trials(fate)
     spans = np.column_stack([first, last + 1]).clip(0, raw.n_times)
 
     raw.load_data()
-    spoiled = _screen(recording, settings, spans[fate == ""], pauses)
-    saturated = (fate == "") & _touches(spoiled, spans)
-    raw = _filter(raw, settings, spoiled, pauses, notes)
-    rereference(raw, settings)
+    bad = _screen(recording, settings, spans[fate == ""], pauses)
+    saturated = (fate == "") & _touches(bad, spans)
+    filter_around(raw, _choose_band(settings, sfreq, notes), bad, pauses)
+    _cleaning.rereference(raw, settings)
     if settings.eog:
-        regress_eyes(raw, raw, settings)
+        _cleaning.regress_eyes(raw, raw, settings)
 
     decim = 1
     if raw.info["lowpass"] <= _FAST_ENOUGH / 4 and sfreq >= 2 * _FAST_ENOUGH:
@@ -83,88 +74,81 @@ def cut_raw(
         {name: code for code, name in enumerate(names, 1)},
         tmin,
         tmax,
-        baseline=choose_baseline(settings, tmin, notes),
+        baseline=_choose_baseline(settings, tmin, notes),
         decim=decim,
         metadata=metadata.assign(**{ARTIFACT: marked_trials(metadata, len(trials)) | saturated}),
     )
     for reason in set(fate) - {""}:
         epochs.drop(fate[epochs.selection] == reason, reason)
     epochs.load_data()
-    numbers = np.arange(len(trials))
     fate[saturated] = SATURATED
-    fate[np.isin(fate, ["", SATURATED]) & ~np.isin(numbers, epochs.selection)] = "annotated as bad"
-    return epochs, numbers
+    dropped = np.array([bool(reasons) for reasons in epochs.drop_log])
+    fate[np.isin(fate, ["", SATURATED]) & dropped] = "annotated as bad"
+    return epochs
 
 
-def _touches(spoiled: NDArray[np.bool_], spans: NDArray[np.intp]) -> NDArray[np.bool_]:
-    """Tell which spans, shape (n_spans, 2), include a spoiled sample."""
-    starts, stops = runs(spoiled).T
+def _choose_baseline(settings: Settings, tmin: float, notes: list[str]) -> Any:
+    if settings.baseline != "auto":
+        return settings.baseline
+    if tmin >= BASELINE[1]:
+        notes.append("The epochs begin at or after their event, so no baseline was subtracted.")
+        return None
+    return None if tmin >= BASELINE[0] else BASELINE[0], BASELINE[1]
+
+
+def _touches(bad: Mask, spans: Samples) -> Mask:
+    """Tell which spans, shape (n_spans, 2), include a bad sample."""
+    starts, stops = runs(bad).T
     return np.searchsorted(starts, spans[:, 1]) > np.searchsorted(stops, spans[:, 0], "right")
 
 
-def _screen(
-    recording: Recording, settings: Settings, spans: NDArray[np.intp], pauses: NDArray[np.intp]
-) -> NDArray[np.bool_]:
-    """Mark failed channels as bad, and return the samples that the other channels spoil."""
+def _screen(recording: Recording, settings: Settings, spans: Samples, pauses: Samples) -> Mask:
+    """Mark failed channels as bad, and return the samples that are bad in any other."""
     raw, sfreq = recording.data, recording.data.info["sfreq"]
-    needed = named(raw, [*measured_channels(settings), *settings.eog]) + reference_channels(
-        raw, settings
-    )
+    roles = _cleaning.channel_roles(raw, settings)
+    needed = roles.measured + roles.eog + roles.reference
     others = [raw.ch_names[i] for i in resolve_picks(raw.info, None)]
 
-    def spoiled_in(name: str) -> NDArray[np.bool_]:
+    def bad_in(name: str) -> Mask:
         samples, kind = raw.get_data([name])[0], raw.get_channel_types([name])[0]
         if settings.reference and name in needed and not samples.any():
             return np.zeros(len(samples), bool)  # the recording's own reference
-        return find_saturation(samples, sfreq, kind, pauses)
+        return _saturation.find_saturation(samples, sfreq, kind, pauses)
 
-    spoiled = np.zeros(raw.n_times, bool)
+    bad = np.zeros(raw.n_times, bool)
     for name in needed:
-        spoiled |= spoiled_in(name)
-        if _touches(spoiled, spans).all():
+        bad |= bad_in(name)
+        if _touches(bad, spans).all():
             raise ValueError(
                 f"{name} is flat or saturated in every trial. Name another channel; or, if the "
                 "signal is meant to be so, cut it into Epochs and save those."
             )
-    sound = spans[~_touches(spoiled, spans)]
+    good = spans[~_touches(bad, spans)]
     failed = []
     for name in (name for name in others if name not in needed):
-        own = spoiled_in(name)
-        if _touches(own, sound).sum() > min(max(_TOLERATED * len(sound), 2), len(sound) - 1):
+        own = bad_in(name)
+        if _touches(own, good).sum() > min(max(_TOLERATED * len(good), 2), len(good) - 1):
             failed.append(name)
         else:
-            spoiled |= own
-    leave_out(recording, raw, failed)
+            bad |= own
+    _cleaning.mark_bad(recording, raw, failed)
 
-    spoiled = widen(spoiled, sfreq)
-    if spoiled.any():
-        stretches = listing((f"{a:.1f} to {b:.1f} s" for a, b in runs(spoiled) / sfreq), 6)
+    bad = _saturation.widen(bad, sfreq)
+    if bad.any():
+        stretches = listing((f"{a:.1f} to {b:.1f} s" for a, b in runs(bad) / sfreq), 6)
         recording.notes.append(
-            f"The signal is saturated or flat for {spoiled.sum() / sfreq:.1f} s ({stretches}), "
-            f"which touches {count(_touches(spoiled, spans).sum(), 'trial')}. The rest was "
+            f"The signal is saturated or flat for {bad.sum() / sfreq:.1f} s ({stretches}), "
+            f"which touches {count(_touches(bad, spans).sum(), 'trial')}. The rest was "
             "filtered apart from those stretches."
         )
-    return spoiled
+    return bad
 
 
-def _filter(
-    raw: mne.io.BaseRaw,
-    settings: Settings,
-    spoiled: NDArray[np.bool_],
-    pauses: NDArray[np.intp],
-    notes: list[str],
-) -> mne.io.BaseRaw:
-    sfreq = raw.info["sfreq"]
+def _choose_band(settings: Settings, sfreq: float, notes: list[str]) -> Span:
     low, high = settings.band
     if low is not None and low >= sfreq / 2:
         raise ValueError(f"The band begins at {low:g} Hz, but the data end at {sfreq / 2:g} Hz.")
     if high is not None and high >= sfreq / 2:
         notes.append(f"At {sfreq:g} Hz there is nothing above {high:g} Hz, so no low-pass ran.")
         high = None
-    for index, kind in enumerate(raw.get_channel_types()):
-        if kind not in ("stim", "misc", "syst", "chpi"):
-            raw[index] = filter_around(raw[index][0][0], sfreq, (low, high), spoiled, pauses)
-    # Only MNE's own filter may note the band in an Info, so it is run on a few zeros.
-    zeros = mne.io.RawArray(np.zeros((raw.info["nchan"], 2)), raw.info)
-    raw.info = zeros.filter(low, high, method="iir", pad="edge").info if low or high else raw.info
-    return raw
+    return low, high

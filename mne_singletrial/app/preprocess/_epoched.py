@@ -10,15 +10,7 @@ from numpy.typing import NDArray
 from mne_singletrial._log import listing
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.io._recording import Recording
-from mne_singletrial.app.preprocess._cleaning import (
-    SATURATED,
-    leave_out,
-    measured_channels,
-    named,
-    reference_channels,
-    regress_eyes,
-    rereference,
-)
+from mne_singletrial.app.preprocess import _cleaning
 from mne_singletrial.contract._channels import resolve_picks
 from mne_singletrial.contract._trials import ARTIFACT, marked_trials
 
@@ -29,13 +21,12 @@ def select_epochs(
     trials: pd.DataFrame,
     metadata: pd.DataFrame,
     fate: NDArray[Any],
-) -> tuple[mne.BaseEpochs, NDArray[np.intp]]:
+) -> mne.BaseEpochs:
     """Take saved Epochs as preprocessed: only what the user asked for in so many words is done."""
-    numbers = recording.data.selection[trials.index]
-    if (fate != "").all():
-        raise ValueError(f"No trial is left ({listing(dict.fromkeys(fate))}).")
-    epochs = recording.data[trials.index[fate == ""].to_numpy()]
-    codes, names = pd.factorize(trials["condition"][fate == ""])
+    _cleaning.require_trials(fate)
+    kept = np.flatnonzero(fate == "")
+    epochs = recording.data[trials.index[kept].to_numpy()]
+    codes, names = pd.factorize(trials["condition"].iloc[kept])
     if list(epochs.event_id) != list(names) or len(names) > 1:
         original = pd.Series(epochs.events[:, 2]).groupby(codes).min()
         epochs.events[:, 2] = original.to_numpy()[codes]
@@ -47,21 +38,22 @@ def select_epochs(
     if settings.epoch is not None:
         epochs.crop(*np.clip(settings.epoch, epochs.tmin, epochs.tmax))
     picks = resolve_picks(epochs.info, None)
-    swing = np.ptp(epochs.get_data(picks), axis=2)
-    needed = named(epochs, measured_channels(settings)) + reference_channels(epochs, settings)
-    dead = [epochs.ch_names[i] for i in picks[~(swing > 0).any(axis=0)]]
+    ptp = np.ptp(epochs.get_data(picks), axis=2)
+    roles = _cleaning.channel_roles(epochs, settings)
+    needed = roles.measured + roles.reference
+    dead = [epochs.ch_names[i] for i in picks[~(ptp > 0).any(axis=0)]]
     if not settings.reference and (flat := set(dead) & set(needed)):
         raise ValueError(f"{listing(sorted(flat))} is flat. Name another channel.")
-    leave_out(recording, epochs, [name for name in dead if name not in needed])
+    _cleaning.mark_bad(recording, epochs, [name for name in dead if name not in needed])
     missing = ~np.isfinite(epochs.get_data(resolve_picks(epochs.info, None))).all(axis=(1, 2))
     np.nan_to_num(epochs.get_data(copy=False), copy=False, posinf=0, neginf=0)
-    marked = marked_trials(metadata, len(trials))[fate == ""] | missing
-    epochs.metadata = metadata[fate == ""].assign(**{ARTIFACT: marked})
-    fate[np.flatnonzero(fate == "")[missing]] = SATURATED
+    marked = marked_trials(metadata, len(trials))[kept] | missing
+    epochs.metadata = metadata.iloc[kept].assign(**{ARTIFACT: marked})
+    fate[kept[missing]] = _cleaning.SATURATED
 
-    rereference(epochs, settings)
+    _cleaning.rereference(epochs, settings)
     if settings.eog:  # what is locked to the event is the brain's, also in the eye channels
-        regress_eyes(epochs[~marked].subtract_evoked(), epochs, settings)
+        _cleaning.regress_eyes(epochs[~marked].subtract_evoked(), epochs, settings)
     if isinstance(settings.baseline, tuple):
         epochs.apply_baseline(settings.baseline)
-    return epochs, numbers
+    return epochs

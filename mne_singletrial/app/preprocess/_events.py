@@ -81,7 +81,7 @@ def find_trials(recording: Recording, events: Sequence[str]) -> pd.DataFrame:
     trials = markers.rename(columns={"condition": "metadata_condition"})
     trials = trials[trials["label"].isin(conditions)].dropna(axis="columns", how="all")
     trials = trials.assign(condition=trials["label"].map(conditions), clash=False)
-    if not (recording.continuous or recording.stitched):
+    if not (recording.continuous or recording.segmented):
         return trials.assign(onset=markers["onset"]).drop(columns="label")
 
     sample = (trials["onset"] * recording.data.info["sfreq"]).round()
@@ -100,7 +100,7 @@ def _candidates(recording: Recording, *, named: bool) -> pd.DataFrame:
     markers, onsets = recording.markers, recording.onsets
     if onsets is None:
         return markers
-    if recording.stitched and named:  # a segment may have several markers at its event
+    if recording.segmented and named:  # a segment may have several markers at its event
         reach = 0.999 / recording.data.info["sfreq"]
         segment = np.searchsorted(onsets, markers["onset"] - reach).clip(max=len(onsets) - 1)
         at_event = np.abs(markers["onset"].to_numpy() - onsets[segment]) < reach

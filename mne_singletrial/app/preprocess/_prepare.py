@@ -10,12 +10,7 @@ from mne_singletrial._log import listing
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.io._recording import Recording
 from mne_singletrial.app.preprocess._behaviour import Sheet, matches_query, trial_metadata
-from mne_singletrial.app.preprocess._cleaning import (
-    SATURATED,
-    measured_channels,
-    named,
-    reference_channels,
-)
+from mne_singletrial.app.preprocess._cleaning import SATURATED, channel_roles
 from mne_singletrial.app.preprocess._continuous import cut_raw
 from mne_singletrial.app.preprocess._epoched import select_epochs
 from mne_singletrial.app.preprocess._events import find_trials
@@ -28,7 +23,7 @@ class Prepared:
     """The trials to estimate, and an account of all that were asked for.
 
     ``ledger`` has a row for each of those, indexed by its number in ``epochs.selection``:
-    ``onset``, ``condition``, and ``fate``, which is empty for a sound trial that was kept.
+    ``onset``, ``condition``, and ``fate``, which is empty for a good trial that was kept.
     """
 
     epochs: mne.BaseEpochs
@@ -46,27 +41,25 @@ def prepare(recording: Recording, settings: Settings, sheet: Sheet | None = None
     _set_up_channels(recording, settings)
 
     cut = cut_raw if recording.continuous else select_epochs
-    epochs, numbers = cut(recording, settings, trials, metadata, fate)
-    ledger = pd.DataFrame({"onset": trials["onset"], "condition": trials["condition"]})
-    ledger = ledger.assign(fate=fate).set_axis(numbers)
-    if recording.stitched:
+    epochs = cut(recording, settings, trials, metadata, fate)
+    numbers = range(len(trials)) if recording.continuous else recording.data.selection[trials.index]
+    ledger = trials[["onset", "condition"]].assign(fate=fate).set_axis(numbers)
+    if recording.segmented:
         ledger["onset"] = np.nan  # when a segment was recorded is not in the file
 
     if settings.reject is not None and len(epochs):
         if "eeg" not in epochs:
             raise ValueError("The rejection threshold is for EEG, and there is no EEG channel.")
-        swing = np.ptp(epochs.get_data(resolve_picks(epochs.info, "eeg")), axis=2).max(axis=1)
-        large = (swing > settings.reject) & (ledger["fate"][epochs.selection] == "").to_numpy()
+        ptp = np.ptp(epochs.get_data(resolve_picks(epochs.info, "eeg")), axis=2).max(axis=1)
+        large = (ptp > settings.reject) & (ledger["fate"][epochs.selection] == "").to_numpy()
         reason = f"above {settings.reject * 1e6:g} µV"
         ledger.loc[epochs.selection[large], "fate"] = reason
         epochs.drop(large, reason)
+    if (ledger["fate"] != "").all():
+        raise ValueError(f"No trial is left ({_tally(ledger['fate'])}).")
     for condition, fates in ledger.groupby("condition", sort=False)["fate"]:
         if (fates != "").all():
-            tally = listing(f"{n} {reason}" for reason, n in fates.value_counts().items())
-            if (ledger["fate"] != "").all():
-                tally = listing(f"{n} {why}" for why, n in ledger["fate"].value_counts().items())
-                raise ValueError(f"No trial is left ({tally}).")
-            recording.notes.append(f"No trial of {condition!r} is left ({tally}).")
+            recording.notes.append(f"No trial of {condition!r} is left ({_tally(fates)}).")
             epochs.drop(np.isin(epochs.selection, fates.index), SATURATED)
     # The conditions that are left, in the order that the user named them.
     order = [name for event in settings.events for name in (event, event.partition("=")[0])]
@@ -75,15 +68,14 @@ def prepare(recording: Recording, settings: Settings, sheet: Sheet | None = None
     return Prepared(epochs, ledger)
 
 
+def _tally(reasons: pd.Series) -> str:
+    return listing(f"{n} {reason}" for reason, n in reasons.value_counts().items())
+
+
 def _set_up_channels(recording: Recording, settings: Settings) -> None:
     data = recording.data
-    try:
-        kept = named(data, measured_channels(settings))
-    except ValueError as error:
-        flag = "--pair FRONTAL PARIETAL" if settings.method == "cooperative-rbpf" else "--channel"
-        raise ValueError(f"{error} Say where to measure with {flag}.") from None
-    kept += reference_channels(data, settings)
-    eyes = named(data, settings.eog)
+    measured, reference, eyes = channel_roles(data, settings)
+    kept = measured + reference
     if both := set(kept) & set(eyes):
         raise ValueError(f"{listing(both)} cannot be both regressed out and used as EEG.")
     if bad := set(kept + eyes) & set(data.info["bads"]):

@@ -4,16 +4,20 @@ A high-pass filter at 0.1 Hz reaches 16 s to either side. Run across a saturated
 carry some of those volts into twenty healthy trials.
 """
 
-from collections.abc import Iterator
-from functools import lru_cache
+from itertools import pairwise
 
 import mne
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
+from mne_singletrial.app._settings import Span
+
+Mask = NDArray[np.bool_]
+Samples = NDArray[np.intp]
+
 # No brain, blink or muscle moves the signal this far (V) within a block.
-_LARGEST_SWING = {"eeg": 1e-3, "eog": 2e-3}
+_LARGEST_PTP = {"eeg": 1e-3, "eog": 2e-3}
 _BLOCK = 0.1  # s
 _FLAT = 0.2  # s without any change
 _RAIL = 0.02  # s at the channel's highest or lowest value
@@ -21,78 +25,65 @@ _MARGIN = 0.2  # s on either side, in which the amplifier is on its way to or fr
 _SHORTEST = 2.0  # s; less signal than this between two such stretches is not trusted
 
 
-def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
+def runs(mask: Mask) -> Samples:
     """Return the start and stop of each run of True, shape (n_runs, 2)."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
-def find_saturation(
-    samples: NDArray[np.float64], sfreq: float, kind: str, pauses: NDArray[np.intp]
-) -> NDArray[np.bool_]:
+def find_saturation(samples: NDArray[np.float64], sfreq: float, kind: str, pauses: Samples) -> Mask:
     """Mark the samples of one channel that are missing, flat, at a rail or far beyond EEG."""
-    spoiled = ~np.isfinite(samples)
-    samples = np.where(spoiled, 0.0, samples)
+    bad = ~np.isfinite(samples)
+    samples = np.where(bad, 0.0, samples)
 
     start, stop = runs(samples[1:] == samples[:-1]).T
     at_rail = (samples[start] == samples.max()) | (samples[start] == samples.min())
     stuck = stop - start >= np.maximum(np.where(at_rail, _RAIL, _FLAT) * sfreq, 3)
     for first, last in zip(start[stuck], stop[stuck], strict=True):
-        spoiled[first : last + 1] = True
+        bad[first : last + 1] = True
 
     # The offset may jump at a pause, so no block spans one. Blocks overlap by a sample.
     edges = np.union1d(np.arange(0, len(samples), max(round(_BLOCK * sfreq), 2)), pauses)
     following = np.append(samples[edges[1:]], samples[-1])
     before_pause = np.isin(np.append(edges[1:], -1), pauses)
     following[before_pause] = samples[edges[before_pause]]
-    swing = np.maximum(np.maximum.reduceat(samples, edges), following) - np.minimum(
-        np.minimum.reduceat(samples, edges), following
-    )
-    if swing.any():
-        usual = np.quantile(swing[swing > 0], 0.25)
-        limit = max(_LARGEST_SWING[kind], 20 * usual) if kind in _LARGEST_SWING else 100 * usual
-        spoiled |= np.repeat(swing > limit, np.diff(edges, append=len(samples)))
-    return spoiled
+    highest = np.maximum(np.maximum.reduceat(samples, edges), following)
+    ptp = highest - np.minimum(np.minimum.reduceat(samples, edges), following)
+    if ptp.any():
+        usual = np.quantile(ptp[ptp > 0], 0.25)
+        limit = max(_LARGEST_PTP[kind], 20 * usual) if kind in _LARGEST_PTP else 100 * usual
+        bad |= np.repeat(ptp > limit, np.diff(edges, append=len(samples)))
+    return bad
 
 
-def widen(spoiled: NDArray[np.bool_], sfreq: float) -> NDArray[np.bool_]:
-    """Add a margin to each spoiled stretch, and close short gaps between them."""
-    spoiled = ndimage.maximum_filter1d(spoiled, 2 * round(_MARGIN * sfreq) + 1)
-    for start, stop in runs(~spoiled):
-        if stop - start < _SHORTEST * sfreq and start > 0 and stop < len(spoiled):
-            spoiled[start:stop] = True
-    return spoiled
+def widen(bad: Mask, sfreq: float) -> Mask:
+    """Add a margin to each bad stretch, and close short gaps between them."""
+    bad = ndimage.maximum_filter1d(bad, 2 * round(_MARGIN * sfreq) + 1)
+    for start, stop in runs(~bad):
+        if stop - start < _SHORTEST * sfreq and start > 0 and stop < len(bad):
+            bad[start:stop] = True
+    return bad
 
 
-def filter_around(
-    samples: NDArray[np.float64],
-    sfreq: float,
-    band: tuple[float | None, float | None],
-    spoiled: NDArray[np.bool_],
-    pauses: NDArray[np.intp],
-) -> NDArray[np.float64]:
-    """Apply MNE's default FIR filter to each sound stretch of a channel; zero the rest."""
-    result = np.where(spoiled | ~np.isfinite(samples), 0.0, samples)
-    if band == (None, None):
-        return result
-    kernel = _kernel(sfreq, band)
-    for stretch in _stretches(spoiled, pauses):
-        part = result[stretch]
-        if band[0] is not None:  # a DC amplifier's offset would leak through the stop band
-            part = part - np.linspace(*_line(part), len(part))
-        padded = _extend(part, len(kernel) // 2, round(5 * sfreq))
-        result[stretch] = signal.oaconvolve(padded, kernel, mode="valid")
-    return result
-
-
-@lru_cache(maxsize=1)
-def _kernel(sfreq: float, band: tuple[float | None, float | None]) -> NDArray[np.float64]:
-    return mne.filter.create_filter(None, sfreq, *band, verbose="error")
-
-
-def _stretches(spoiled: NDArray[np.bool_], pauses: NDArray[np.intp]) -> Iterator[slice]:
-    for start, stop in runs(~spoiled):
-        cuts = [start, *pauses[(pauses > start) & (pauses < stop)], stop]
-        yield from map(slice, cuts[:-1], cuts[1:])
+def filter_around(raw: mne.io.BaseRaw, band: Span, bad: Mask, pauses: Samples) -> None:
+    """Apply MNE's default FIR filter to each good stretch of a recording; zero the rest."""
+    sfreq = raw.info["sfreq"]
+    kernel = mne.filter.create_filter(None, sfreq, *band, verbose="error")
+    stretches = [(a, b) for a, b in pairwise(np.union1d(runs(~bad), pauses)) if not bad[a]]
+    for index, kind in enumerate(raw.get_channel_types()):
+        if kind in ("stim", "misc", "syst", "chpi"):
+            continue
+        samples = raw[index][0][0]
+        samples[bad | ~np.isfinite(samples)] = 0
+        for start, stop in stretches if any(band) else []:
+            part = samples[start:stop]
+            if band[0] is not None:  # a DC amplifier's offset would leak through the stop band
+                part = part - np.linspace(*_line(part), len(part))
+            padded = _extend(part, len(kernel) // 2, round(5 * sfreq))
+            samples[start:stop] = signal.oaconvolve(padded, kernel, mode="valid")
+        raw[index] = samples
+    if any(band):  # only MNE's own filter may note the band in an Info, so it runs on a few zeros
+        zeros = mne.io.RawArray(np.zeros((raw.info["nchan"], 2)), raw.info)
+        raw.info = zeros.filter(*band, method="iir", pad="edge").info
 
 
 def _line(samples: NDArray[np.float64]) -> tuple[float, float]:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from mne_singletrial.app.io._sheet import read_sheet
-from mne_singletrial.app.preprocess._behaviour import Sheet, deal_sheets
+from mne_singletrial.app.preprocess._behaviour import Sheet, assign_sheets
 
 EXPECTED = pd.DataFrame({"rt": [0.512, np.nan, 1.25], "word": ["Tür", "a, b", "é"], "n": [1, 2, 3]})
 PLAIN = 'rt,word,n\n0.512,Tür,1\n,"a, b",2\n1.250,é,3\n'
@@ -131,14 +131,14 @@ def test_rows_for_epochs_dropped_before_saving_are_skipped(lab, clean, tmp_path)
 def test_several_recordings_take_their_rows_by_name_or_by_file(tmp_path):
     recordings = {name: tmp_path / f"{name}.vhdr" for name in ("01", "2", "3")}
     (tmp_path / "all.csv").write_text("Recording,n\n2,5\n01,6\n2.vhdr,7\n")
-    sheets = deal_sheets(tmp_path / "all.csv", recordings)
+    sheets = assign_sheets(tmp_path / "all.csv", recordings)
     assert sheets["01"].rows.to_dict("list") == {"n": [6]}
     assert sheets["2"].rows.to_dict("list") == {"n": [5, 7]}
     assert "no rows whose 'Recording' is '3'" in sheets["3"]
 
     (tmp_path / "01.csv").write_text("n\n8\n")
-    sheets = deal_sheets(tmp_path / "{name}.csv", recordings)
+    sheets = assign_sheets(tmp_path / "{name}.csv", recordings)
     assert sheets["01"].rows.to_dict("list") == {"n": [8]}
     assert "no metadata file" in sheets["2"]
     with pytest.raises(ValueError, match="need a column 'recording'"):
-        deal_sheets(tmp_path / "01.csv", recordings)
+        assign_sheets(tmp_path / "01.csv", recordings)
