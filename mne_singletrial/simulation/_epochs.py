@@ -6,8 +6,9 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial.simulation._noise import noise_trials
-from mne_singletrial.simulation._response import EVENT_ID, draw_truth, patterns, sources
+from mne_singletrial.simulation._noise import Noise
+from mne_singletrial.simulation._response import draw_truth, patterns, sources
+from mne_singletrial.simulation._trials import as_epochs
 
 
 def simulate_epochs(
@@ -100,41 +101,11 @@ def simulate_epochs(
     True
     """
     rng = np.random.default_rng(random_state)
-    truth = draw_truth(
-        n_targets,
-        n_standards,
-        rng,
-        channel=channel,
-        amplitude=amplitude,
-        standard_amplitude=standard_amplitude,
-        latency=latency,
-        amplitude_jitter=amplitude_jitter,
-        latency_jitter=latency_jitter,
-        habituation=habituation,
-        latency_drift=latency_drift,
-    )
-    data, info, times = noise_trials(
-        len(truth),
-        rng,
-        noise=noise,
-        background=background,
-        ch_names=ch_names,
-        sfreq=sfreq,
-        tmin=tmin,
-        tmax=tmax,
-    )
+    size = (amplitude, standard_amplitude, amplitude_jitter, habituation)
+    timing = (latency, latency_jitter, latency_drift)
+    truth = draw_truth(n_targets, n_standards, channel, size, timing, rng)
+    source = Noise(noise, background, ch_names, sfreq)
+    data, info, times = source.trials(len(truth), tmin, tmax, rng)
     data += patterns(info, channel) @ sources(truth, times)
-
-    codes = truth["condition"].map(EVENT_ID).to_numpy(int)
-    onsets = (1 + np.arange(len(truth))) * max(round(1.5 * info["sfreq"]), len(times))
-    epochs = mne.EpochsArray(
-        data,
-        info,
-        np.column_stack([onsets, np.zeros_like(onsets), codes]),
-        tmin=times[0],
-        event_id={name: code for name, code in EVENT_ID.items() if code in codes},
-        baseline=(None, 0) if times[0] < 0 <= times[-1] else None,
-        metadata=truth[["rt"]].copy(),
-        verbose="error",
-    )
+    epochs = as_epochs(data, info, times, truth["condition"], metadata=truth[["rt"]].copy())
     return epochs, truth

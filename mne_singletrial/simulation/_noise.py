@@ -1,6 +1,7 @@
 """What a simulated response is buried in: synthetic EEG, or the user's own recording."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import mne
 import numpy as np
@@ -9,9 +10,9 @@ from scipy.spatial.distance import cdist
 from scipy.stats import median_abs_deviation
 
 from mne_singletrial.core._memory import require_memory
-from mne_singletrial.simulation._scalp import directions, make_info, topography
+from mne_singletrial.simulation._scalp import as_names, directions, make_info, topography
 
-DEFAULT_NOISE = 10e-6  # V
+_DEFAULT_LEVEL = 10e-6  # V
 _KNEE = 0.5  # Hz; the 1/f spectrum levels off below it, as after a high-pass filter
 _ALPHA, _ALPHA_WIDTH = 10.0, 1.0  # Hz
 _ALPHA_SHARE = 0.4  # of the variance at Oz
@@ -44,100 +45,92 @@ def eeg_noise(info: mne.Info, n_trials: int, n_times: int, rng: np.random.Genera
     return np.ascontiguousarray(fft.irfft(spectrum, n_fft)[..., :n_times])
 
 
-def noise_trials(
-    n_trials: int,
-    rng: np.random.Generator,
-    *,
-    noise: float | None,
-    background: mne.BaseEpochs | mne.io.BaseRaw | None,
-    ch_names: Sequence[str] | None,
-    sfreq: float,
-    tmin: float,
-    tmax: float,
-) -> tuple[np.ndarray, mne.Info, np.ndarray]:
-    """Give noise of shape (n_trials, n_channels, n_times), with its info and its times.
+@dataclass(frozen=True)
+class Noise:
+    """A ``background``, or else synthetic noise that is like EEG or ``white``.
 
-    ``noise`` is a standard deviation in volts; ``None`` leaves a background as recorded. A
+    ``level`` is a standard deviation in volts; ``None`` leaves a background as recorded. A
     background sets the sampling rate and, if it is Epochs, the times.
     """
-    check_noise(noise)
-    if not tmin < tmax:
-        raise ValueError(f"tmin must be less than tmax, got {tmin} and {tmax}.")
-    if background is None:
-        info = make_info(ch_names, sfreq)
-        times = _times(tmin, tmax, sfreq)
-        return _synthetic(info, n_trials, len(times), noise, rng), info, times
 
-    if isinstance(background, mne.io.BaseRaw):
-        times = _times(tmin, tmax, background.info["sfreq"])
-        pieces = _cut(background, len(times))
-    elif isinstance(background, mne.BaseEpochs):
-        times, pieces = background.times, background.copy()
-    else:
-        raise TypeError(f"background must be Raw or Epochs, got {type(background).__name__}.")
-    data = pieces.get_data(_eeg_names(pieces.info, ch_names), verbose="error")
-    if len(data) < n_trials:
-        raise ValueError(
-            f"The background holds {len(data)} usable trials, and {n_trials} are asked for. "
-            "Ask for fewer, or pass a longer background."
-        )
-    # Taking out the mean, and random signs, cancel whatever is locked to the background's events.
-    locked = data.mean(axis=0) if len(data) > 1 else 0.0
-    kept = np.sort(rng.choice(len(data), n_trials, replace=False))
-    data = (data[kept] - locked) * rng.choice([-1.0, 1.0], (n_trials, 1, 1))
-    return _rescaled(data, noise), _eeg_info(pieces.info, ch_names), times
+    level: float | None
+    background: mne.BaseEpochs | mne.io.BaseRaw | None
+    ch_names: Sequence[str] | None
+    sfreq: float
+    white: bool = False
 
+    def __post_init__(self) -> None:
+        if self.level is not None and not 0 <= self.level < np.inf:
+            raise ValueError(
+                f"noise is a standard deviation in volts, 0 or more; got {self.level}."
+            )
 
-def noise_recording(
-    duration: float,
-    rng: np.random.Generator,
-    *,
-    noise: float | None,
-    background: mne.io.BaseRaw | None,
-    ch_names: Sequence[str] | None,
-    sfreq: float,
-) -> tuple[np.ndarray, mne.Info]:
-    """Give ``duration`` seconds of continuous noise, shape (n_channels, n_times), and its info."""
-    check_noise(noise)
-    if background is None:
-        info = make_info(ch_names, sfreq)
-        return _synthetic(info, 1, int(np.ceil(duration * sfreq)), noise, rng)[0], info
-    if not isinstance(background, mne.io.BaseRaw):
-        raise TypeError(
-            f"background must be Raw, got {type(background).__name__}. "
-            "simulate_epochs takes Epochs."
-        )
-    n_times = int(np.ceil(duration * background.info["sfreq"]))
-    if n_times > background.n_times:
-        raise ValueError(
-            f"The stimuli take {duration:.0f} s, and the background lasts "
-            f"{background.times[-1]:.0f} s. Ask for fewer stimuli, or a shorter interval."
-        )
-    data = background.get_data(_eeg_names(background.info, ch_names), stop=n_times)
-    return _rescaled(data, noise), _eeg_info(background.info, ch_names)
+    def trials(
+        self, n_trials: int, tmin: float, tmax: float, rng: np.random.Generator
+    ) -> tuple[np.ndarray, mne.Info, np.ndarray]:
+        """Give noise of shape (n_trials, n_channels, n_times), with its info and its times."""
+        if not tmin < tmax:
+            raise ValueError(f"tmin must be less than tmax, got {tmin} and {tmax}.")
+        background = self.background
+        if background is None:
+            info = make_info(self.ch_names, self.sfreq)
+            times = _times(tmin, tmax, self.sfreq)
+            return self._draw(info, n_trials, len(times), rng), info, times
 
+        if isinstance(background, mne.io.BaseRaw):
+            times = _times(tmin, tmax, background.info["sfreq"])
+            pieces = _cut(background, len(times))
+        elif isinstance(background, mne.BaseEpochs):
+            times, pieces = background.times, background.copy()
+        else:
+            raise TypeError(f"background must be Raw or Epochs, got {type(background).__name__}.")
+        info = _eeg_info(pieces.info, self.ch_names)
+        data = pieces.get_data(info["ch_names"], verbose="error")
+        if len(data) < n_trials:
+            raise ValueError(
+                f"The background holds {len(data)} usable trials, and {n_trials} are asked for. "
+                "Ask for fewer, or pass a longer background."
+            )
+        # Taking out the mean, and random signs, cancel what is locked to the background's events.
+        locked = data.mean(axis=0) if len(data) > 1 else 0.0
+        kept = np.sort(rng.choice(len(data), n_trials, replace=False))
+        data = (data[kept] - locked) * rng.choice([-1.0, 1.0], (n_trials, 1, 1))
+        return _rescaled(data, self.level), info, times
 
-def check_noise(noise: float | None) -> None:
-    """Refuse a size of noise that is negative or not finite."""
-    if noise is not None and not 0 <= noise < np.inf:
-        raise ValueError(f"noise is a standard deviation in volts, 0 or more; got {noise}.")
+    def continuous(self, duration: float, rng: np.random.Generator) -> tuple[np.ndarray, mne.Info]:
+        """Give ``duration`` seconds of noise, shape (n_channels, n_times), and its info."""
+        background = self.background
+        if background is None:
+            info = make_info(self.ch_names, self.sfreq)
+            return self._draw(info, 1, int(np.ceil(duration * self.sfreq)), rng)[0], info
+        if not isinstance(background, mne.io.BaseRaw):
+            kind = type(background).__name__
+            raise TypeError(f"background must be Raw, got {kind}. simulate_epochs takes Epochs.")
+        n_times = int(np.ceil(duration * background.info["sfreq"]))
+        if n_times > background.n_times:
+            raise ValueError(
+                f"The stimuli take {duration:.0f} s, and the background lasts "
+                f"{background.times[-1]:.0f} s. Ask for fewer stimuli, or a shorter interval."
+            )
+        info = _eeg_info(background.info, self.ch_names)
+        return _rescaled(background.get_data(info["ch_names"], stop=n_times), self.level), info
+
+    def _draw(
+        self, info: mne.Info, n_trials: int, n_times: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        shape = (n_trials, info["nchan"], n_times)
+        # The spectrum, its transform and the response, the first two at twice the length.
+        n_bytes = 6 * 8 * np.prod(shape, dtype=float)
+        require_memory(n_bytes, "The simulation", "Ask for fewer trials, channels or samples.")
+        if self.level == 0:
+            return np.zeros(shape)
+        data = rng.standard_normal(shape) if self.white else eeg_noise(info, n_trials, n_times, rng)
+        data *= _DEFAULT_LEVEL if self.level is None else self.level
+        return data
 
 
 def _times(tmin: float, tmax: float, sfreq: float) -> np.ndarray:
     return np.arange(round(tmin * sfreq), round(tmax * sfreq) + 1) / sfreq
-
-
-def _synthetic(
-    info: mne.Info, n_trials: int, n_times: int, noise: float | None, rng: np.random.Generator
-) -> np.ndarray:
-    # The spectrum, its transform and the response, the first two at twice the length.
-    n_bytes = 6 * 8 * n_trials * info["nchan"] * n_times
-    require_memory(n_bytes, "The simulation", "Ask for fewer trials, channels or samples.")
-    if noise == 0:
-        return np.zeros((n_trials, info["nchan"], n_times))
-    data = eeg_noise(info, n_trials, n_times, rng)
-    data *= DEFAULT_NOISE if noise is None else noise
-    return data
 
 
 def _cut(raw: mne.io.BaseRaw, n_times: int) -> mne.Epochs:
@@ -152,23 +145,16 @@ def _cut(raw: mne.io.BaseRaw, n_times: int) -> mne.Epochs:
     )
 
 
-def _eeg_names(info: mne.Info, ch_names: Sequence[str] | None) -> list[str]:
+def _eeg_info(info: mne.Info, ch_names: Sequence[str] | None) -> mne.Info:
+    """Keep only the channels and their positions. A projector would change the known response."""
     good = [info["ch_names"][i] for i in mne.pick_types(info, eeg=True)]
-    if ch_names is None:
-        ch_names = good
-    names = [ch_names] if isinstance(ch_names, str) else list(ch_names)
+    names = as_names(ch_names, good)
     if not names or not set(names) <= set(good):
         raise ValueError(
             f"The background must have good EEG channels, and all of ch_names among them. "
             f"It has {good}; asked for {names}."
         )
-    return names
-
-
-def _eeg_info(info: mne.Info, ch_names: Sequence[str] | None) -> mne.Info:
-    """Keep the channels and their positions. A projector would change the known response."""
-    picks = [info["ch_names"].index(name) for name in _eeg_names(info, ch_names)]
-    picked = mne.pick_info(info, picks, verbose="error")
+    picked = mne.pick_info(info, [info["ch_names"].index(name) for name in names], verbose="error")
     plain = mne.create_info(picked["ch_names"], picked["sfreq"], "eeg")
     return plain.set_montage(picked.get_montage(), on_missing="ignore", verbose="error")
 

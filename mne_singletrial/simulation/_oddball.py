@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial.simulation._noise import noise_recording
+from mne_singletrial.simulation._noise import Noise
 from mne_singletrial.simulation._response import draw_truth, patterns, sources
 
 _MARGIN = 2.0  # s of noise before the first stimulus and after the last response
@@ -105,30 +105,14 @@ def simulate_oddball(
     if not 0 < interval < np.inf:
         raise ValueError(f"interval must be a positive number of seconds, got {interval}.")
     rng = np.random.default_rng(random_state)
-    truth = draw_truth(
-        n_targets,
-        n_standards,
-        rng,
-        channel=channel,
-        amplitude=amplitude,
-        standard_amplitude=standard_amplitude,
-        latency=latency,
-        amplitude_jitter=amplitude_jitter,
-        latency_jitter=latency_jitter,
-        habituation=habituation,
-        latency_drift=latency_drift,
-    )
+    size = (amplitude, standard_amplitude, amplitude_jitter, habituation)
+    timing = (latency, latency_jitter, latency_drift)
+    truth = draw_truth(n_targets, n_standards, channel, size, timing, rng)
     gaps = interval * rng.uniform(0.9, 1.1, len(truth) - 1)
     onsets = _MARGIN + np.concatenate([[0], np.cumsum(gaps)])
     longest = truth[["latency", "rt"]].fillna(0).to_numpy().max()
-    data, info = noise_recording(
-        onsets[-1] + longest + _MARGIN,
-        rng,
-        noise=noise,
-        background=background,
-        ch_names=ch_names,
-        sfreq=sfreq,
-    )
+    duration = onsets[-1] + longest + _MARGIN
+    data, info = Noise(noise, background, ch_names, sfreq).continuous(duration, rng)
     sfreq = info["sfreq"]
     samples = np.round(onsets * sfreq).astype(int)
     truth["onset"] = samples / sfreq

@@ -1,12 +1,11 @@
 """The simulation of Mohseni et al.: a P300 that changes smoothly beside an N400 that does not."""
 
-from numbers import Integral
-
 import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial.simulation._noise import noise_trials
+from mne_singletrial.simulation._noise import Noise
+from mne_singletrial.simulation._trials import as_epochs, check_count, target_rows
 
 _WIDTH = 0.025  # s; the standard deviation of both waves
 _CYCLES = 1.5  # of the P300's change, over the session
@@ -70,8 +69,7 @@ def simulate_p300_n400(
     >>> list(truth["component"][:2])
     ['P300', 'N400']
     """
-    if not isinstance(n_trials, Integral) or n_trials < 1:
-        raise ValueError(f"n_trials must be a whole number, 1 or more; got {n_trials!r}.")
+    check_count("n_trials", n_trials, 1)
     if not snr > -np.inf:
         raise ValueError(f"snr must be a number of dB, or np.inf for no noise; got {snr}.")
     rng = np.random.default_rng(random_state)
@@ -83,40 +81,18 @@ def simulate_p300_n400(
     latency = np.column_stack(
         [rng.normal(0.3 + 0.015 * swing, 0.002), rng.uniform(0.39, 0.41, n_trials)]
     )
-    noise, info, times = noise_trials(
-        n_trials,
-        rng,
-        noise=0 if background is None else None,
-        background=background,
-        ch_names=[channel],
-        sfreq=sfreq,
-        tmin=tmin,
-        tmax=tmax,
-    )
+    source = Noise(1.0 if background is None else None, background, [channel], sfreq, white=True)
+    noise, info, times = source.trials(n_trials, tmin, tmax, rng)
     if times[0] > 0.25 or times[-1] < 0.45:
         raise ValueError(
             f"The epochs run from {times[0]:g} to {times[-1]:g} s and miss the waves. They must "
             "cover 0.25 to 0.45 s: change tmin and tmax, or the background's."
         )
-    if background is None:
-        noise = rng.standard_normal(noise.shape)
     if not noise.any():
         raise ValueError(f"The background is flat at {channel}. Choose another channel.")
     data = amplitude[:, None] @ np.exp(-0.5 * ((times - latency[..., None]) / _WIDTH) ** 2)
     data += noise * (np.linalg.norm(data) / np.linalg.norm(noise) * 10 ** (-snr / 20))
 
-    onsets = (1 + np.arange(n_trials)) * max(round(1.5 * info["sfreq"]), len(times))
-    events = np.column_stack([onsets, np.zeros_like(onsets), np.full_like(onsets, 2)])
-    epochs = mne.EpochsArray(data, info, events, times[0], {"target": 2}, verbose="error")
-    truth = pd.DataFrame(
-        {
-            "epoch": np.repeat(np.arange(n_trials), 2),
-            "condition": "target",
-            "component": ["P300", "N400"] * n_trials,
-            "channel": info["ch_names"][0],
-            "latency": latency.ravel(),
-            "amplitude": amplitude.ravel(),
-            "flag": "",
-        }
-    )
-    return epochs, truth
+    truth = target_rows(n_trials, ["P300", "N400"], info["ch_names"])
+    truth = truth.assign(latency=latency.ravel(), amplitude=amplitude.ravel(), flag="")
+    return as_epochs(data, info, times, baseline=None), truth

@@ -1,13 +1,13 @@
 """Overlapping P3a and P3b at F3, P3, F4 and P4, after Monajemi et al. (2017)."""
 
 from collections.abc import Callable
-from numbers import Integral
 
 import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial.simulation._noise import check_noise, noise_trials
+from mne_singletrial.simulation._noise import Noise
+from mne_singletrial.simulation._trials import as_epochs, check_count, target_rows
 
 _CHANNELS = ["F3", "P3", "F4", "P4"]
 _SHARES = np.array([[1.0, 0.5], [0.5, 1.0]])  # (component, frontal or parietal)
@@ -98,8 +98,7 @@ def simulate_p3a_p3b(
     0       P3a      F3    0.300
     1       P3a      P3    0.307
     """
-    if not isinstance(n_trials, Integral) or n_trials < 1:
-        raise ValueError(f"n_trials must be a whole number, 1 or more; got {n_trials!r}.")
+    check_count("n_trials", n_trials, 1)
     peaks, onsets, widths = (
         _two("amplitude", amplitude, "volts, 0 or more", 0, np.inf),
         _two("latency", latency, "seconds, from 0 to 10", 0, 10),
@@ -140,36 +139,14 @@ def simulate_p3a_p3b(
 
     if background is None and noise is None:
         noise = _WHITE_NOISE
-    check_noise(noise)
-    data, info, times = noise_trials(
-        n_trials,
-        rng,
-        noise=0 if background is None else noise,
-        background=background,
-        ch_names=_CHANNELS,
-        sfreq=sfreq,
-        tmin=tmin,
-        tmax=tmax,
-    )
-    if background is None and noise:
-        data += rng.normal(0, noise, data.shape)
+    source = Noise(noise, background, _CHANNELS, sfreq, white=True)
+    data, info, times = source.trials(n_trials, tmin, tmax, rng)
     lag = (times - centres[..., None]) / spreads[..., None]
     data += (heights[..., None] * np.exp(-0.5 * lag**2)).sum(axis=1)
 
-    samples = (1 + np.arange(n_trials)) * max(round(2 * info["sfreq"]), len(times))
-    epochs = mne.EpochsArray(
-        data,
-        info,
-        np.column_stack([samples, np.zeros_like(samples), np.full_like(samples, 2)]),
-        tmin=times[0],
-        event_id={"target": 2},
-        baseline=(None, 0) if times[0] < 0 <= times[-1] else None,
-        verbose="error",
-    )
-    rows = [range(n_trials), ["target"], ["P3a", "P3b"], _CHANNELS]
-    truth = pd.MultiIndex.from_product(rows, names=["epoch", "condition", "component", "channel"])
+    epochs = as_epochs(data, info, times, interval=2.0)
     present = heights.ravel() > 0
-    return epochs, truth.to_frame(index=False).assign(
+    return epochs, target_rows(n_trials, ["P3a", "P3b"], _CHANNELS).assign(
         latency=np.where(present, centres.ravel(), np.nan),
         amplitude=heights.ravel(),
         width=np.where(present, spreads.ravel(), np.nan),

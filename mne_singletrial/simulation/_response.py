@@ -1,14 +1,12 @@
 """The oddball response: each trial's true values, and the waveform that they give."""
 
-from numbers import Integral
-
 import mne
 import numpy as np
 import pandas as pd
 
 from mne_singletrial.simulation._scalp import topography
+from mne_singletrial.simulation._trials import check_count
 
-EVENT_ID = {"standard": 1, "target": 2}
 _RISE, _FALL = 0.05, 0.07  # s; standard deviations of the P300's two flanks
 _N1_AMPLITUDE, _N1_LATENCY, _N1_WIDTH = -4e-6, 0.1, 0.02  # V, s, s
 
@@ -16,21 +14,16 @@ _N1_AMPLITUDE, _N1_LATENCY, _N1_WIDTH = -4e-6, 0.1, 0.02  # V, s, s
 def draw_truth(
     n_targets: int,
     n_standards: int,
-    rng: np.random.Generator,
-    *,
     channel: str,
-    amplitude: float,
-    standard_amplitude: float,
-    latency: float,
-    amplitude_jitter: float,
-    latency_jitter: float,
-    habituation: float,
-    latency_drift: float,
+    size: tuple[float, float, float, float],
+    timing: tuple[float, float, float],
+    rng: np.random.Generator,
 ) -> pd.DataFrame:
     """Draw the order of the stimuli and each one's P300 and reaction time, as a trial table."""
-    for name, count in {"n_targets": n_targets, "n_standards": n_standards}.items():
-        if not isinstance(count, Integral) or count < 0:
-            raise ValueError(f"{name} must be a whole number, 0 or more; got {count!r}.")
+    amplitude, standard_amplitude, amplitude_jitter, habituation = size
+    latency, latency_jitter, latency_drift = timing
+    check_count("n_targets", n_targets, 0)
+    check_count("n_standards", n_standards, 0)
     n = n_targets + n_standards
     if n == 0:
         raise ValueError("n_targets and n_standards are both 0: there is nothing to simulate.")

@@ -13,11 +13,15 @@ TEN_TWENTY = (
 )
 
 
+def as_names(ch_names: Sequence[str] | str | None, default: Sequence[str]) -> list[str]:
+    """Turn the argument ``ch_names`` into a list."""
+    names = default if ch_names is None else ch_names
+    return [names] if isinstance(names, str) else list(names)
+
+
 def make_info(ch_names: Sequence[str] | str | None, sfreq: float) -> mne.Info:
     """Describe EEG channels at their 10-10 positions; ``None`` is the 19 of the 10-20 system."""
-    if ch_names is None:
-        ch_names = TEN_TWENTY
-    names = (ch_names,) if isinstance(ch_names, str) else tuple(ch_names)
+    names = tuple(as_names(ch_names, TEN_TWENTY))
     if not names or len(set(names)) < len(names):
         raise ValueError(f"ch_names must name at least one channel, each once; got {names}.")
     if not 0 < sfreq < np.inf:
