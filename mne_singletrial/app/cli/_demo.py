@@ -1,5 +1,6 @@
 """The demonstration: the whole command on a simulated recording whose truth is known."""
 
+import argparse
 import tempfile
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from mne_singletrial.contract._component import Component
 from mne_singletrial.simulation import simulate_oddball
 
 
-def run_demo(out: Path, *, overwrite: bool) -> None:
+def run(args: argparse.Namespace) -> int:
     """Simulate, track, and print how close the estimates come."""
     print("Simulating 80 targets whose P300 shrinks over the session and jitters by 30 ms.")
     raw, truth = simulate_oddball(
@@ -26,10 +27,10 @@ def run_demo(out: Path, *, overwrite: bool) -> None:
         raw.save(file, verbose="error")
         study = run_study(
             [file],
-            out,
+            args.out,
             Settings.of(events="target", components=components, responses="response"),
             metadata=known[["true_latency_ms", "true_amplitude"]],
-            overwrite=overwrite,
+            overwrite=args.overwrite,
             say=print,
         )
     if study.table is None:
@@ -43,3 +44,4 @@ def run_demo(out: Path, *, overwrite: bool) -> None:
             f"Against the truth, a trial's {measure} is off by {error:.1f} {unit} (RMS), and "
             f"{covered.mean():.0%} of the 90% intervals hold it."
         )
+    return 0

@@ -1,6 +1,4 @@
-"""The ``detect`` subcommand. It imports nothing heavy until it runs."""
-
-from __future__ import annotations
+"""The ``detect`` subcommand."""
 
 import argparse
 import sys
@@ -8,58 +6,22 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from itertools import chain, islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from mne_singletrial.app.io._recording import Recording
-    from mne_singletrial.detection.stream._detector import StreamDetector
+import mne
+import numpy as np
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Define the subcommand's flags."""
-    parser.usage = "%(prog)s RECORDING --event NAME (--input FILE | --stream NAME) [options]"
-    parser.epilog = "example: mne-singletrial detect run1.vhdr --event 8 --input run2.vhdr"
-    add = parser.add_argument
-    add("recording", type=Path, metavar="RECORDING", help="the continuous recording to train on")
-    add("--event", action="append", required=True, metavar="NAME", help="the targets' marker")
-    source = parser.add_mutually_exclusive_group(required=True).add_argument
-    source("--input", type=Path, metavar="FILE", help="detect in this recording")
-    source("--stream", metavar="NAME", help="detect on this Lab Streaming Layer stream")
-    add("--out", type=Path, metavar="FILE", help="also write the printed table to this CSV file")
-    add("--overwrite", action="store_true", help="replace that file if it exists")
-
-    add = parser.add_argument_group("the detector (times are in seconds)").add_argument
-    add("--method", choices=("p300", "kalman-svm"), default="p300", help="(default: %(default)s)")
-    add("--channel", action="append", help="a channel to use; repeatable (default: all data ones)")
-    add(
-        "--false-alarm-rate",
-        type=float,
-        default=0.01,
-        metavar="SHARE",
-        help="the accepted share of steps without a target that fire (default: %(default)s)",
-    )
-    seconds: dict[str, Any] = {"type": float, "metavar": "SECONDS"}
-    add("--window", **seconds, default=0.6, help="a window's length (default: %(default)s)")
-    add("--step", **seconds, default=0.2, help="the time between decisions (default: %(default)s)")
-    add(
-        "--band",
-        nargs=2,
-        type=float,
-        default=(0.5, 20.0),
-        metavar=("LOW", "HIGH"),
-        help="the causal pass band in Hz; 0 leaves a side open (default: 0.5 20)",
-    )
-
-    add = parser.add_argument_group("with --stream").add_argument
-    add("--duration", **seconds, help="stop after this much signal (default: at Ctrl-C)")
-    add("--timeout", **seconds, default=5.0, help="how long to wait for data (default: 5)")
-    add("--unit", choices=("V", "mV", "uV"), help="the samples' unit (default: as the stream says)")
+from mne_singletrial._log import listing
+from mne_singletrial.app.io._read import read_recording
+from mne_singletrial.app.io._recording import Recording
+from mne_singletrial.app.preprocess._events import find_trials
+from mne_singletrial.app.preprocess._labels import tidy_channels
+from mne_singletrial.contract._channels import find_channel
+from mne_singletrial.detection._kalman_svm import KalmanSVMDetector
+from mne_singletrial.detection.stream._detector import StreamDetector
 
 
 def run(args: argparse.Namespace) -> int:
     """Train, then print a CSV row for each detection. Everything else goes to standard error."""
-    import mne
-
     _check_out(args)
     if args.input and (args.duration is not None or args.unit):
         raise ValueError("--duration and --unit go with --stream, not with --input.")
@@ -90,9 +52,6 @@ def _check_out(args: argparse.Namespace) -> None:
 
 def _read(path: Path, channels: list[str]) -> Recording:
     """Read a continuous recording, with its pauses as the annotations that detection heeds."""
-    from mne_singletrial.app.io._read import read_recording
-    from mne_singletrial.app.preprocess._labels import tidy_channels
-
     recording = read_recording(path)
     if not recording.continuous:
         raise ValueError(
@@ -107,12 +66,6 @@ def _read(path: Path, channels: list[str]) -> Recording:
 
 
 def _train(recording: Recording, channels: list[str], args: argparse.Namespace) -> StreamDetector:
-    from mne_singletrial._log import listing
-    from mne_singletrial.app.preprocess._events import find_trials
-    from mne_singletrial.contract._channels import find_channel
-    from mne_singletrial.detection._kalman_svm import KalmanSVMDetector
-    from mne_singletrial.detection.stream._detector import StreamDetector
-
     raw = recording.data
     stream = StreamDetector(
         KalmanSVMDetector() if args.method == "kalman-svm" else None,
@@ -134,10 +87,6 @@ def _train(recording: Recording, channels: list[str], args: argparse.Namespace) 
 
 
 def _detect_in_file(stream: StreamDetector, recording: Recording, args: argparse.Namespace) -> None:
-    import numpy as np
-
-    from mne_singletrial.app.preprocess._events import find_trials
-
     raw = recording.data
     if args.input.resolve() == args.recording.resolve():
         _say("warning: this is the training recording, so its results are too good.")

@@ -6,24 +6,12 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
 from mne_singletrial import __version__
-from mne_singletrial.app._settings import (
-    BAND,
-    CHANNEL,
-    DEBUG,
-    METHOD,
-    METHODS,
-    MODES,
-    WINDOW,
-    Settings,
-    method_name,
-)
-from mne_singletrial.app.cli import _detect
-
-_LETTERS = {"pos": "P", "neg": "N", "abs": "peak"}
+from mne_singletrial.app._settings import BAND, CHANNEL, DEBUG, METHOD, METHODS, MODES, WINDOW
 
 
 class _Parser(argparse.ArgumentParser):
@@ -41,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
-            return int(args.run(args))
+            return int(import_module(f"{__package__}._{args.command}").run(args))
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)
         return 130
@@ -53,13 +41,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """Define the subcommands and their flags."""
+    """Define the subcommands and their flags. Each is ``run`` by the module of its name."""
     parser = _Parser(
         prog="mne-singletrial",
         description="Single-trial ERP waveforms, amplitudes and latencies from EEG recordings.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{demo,track,detect}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{demo,track,detect}")
 
     summary = "Track the P300 in a simulated recording, and compare it with the truth."
     demo = commands.add_parser("demo", help=summary, description=summary)
@@ -71,27 +59,18 @@ def build_parser() -> argparse.ArgumentParser:
         help="the folder for the results (default: %(default)s)",
     )
     demo.add_argument("--overwrite", action="store_true", help="replace other results in DIR")
-    demo.set_defaults(run=_demo)
 
     summary = "Estimate every trial of some recordings, and write a table, Epochs and reports."
-    track = commands.add_parser(
-        "track",
-        help=summary,
-        description=summary,
-        usage="%(prog)s RECORDING... --event NAME --out DIR [options]",
-        epilog="example: mne-singletrial track s01.vhdr s02.vhdr --event 8 --out results",
-    )
-    _add_track_arguments(track)
-    track.set_defaults(run=_track)
+    _add_track_arguments(commands.add_parser("track", help=summary, description=summary))
 
     summary = "Train a P300 detector on a recording, and run it on a file or a live stream."
-    detect = commands.add_parser("detect", help=summary, description=summary)
-    _detect.add_arguments(detect)
-    detect.set_defaults(run=_detect.run)
+    _add_detect_arguments(commands.add_parser("detect", help=summary, description=summary))
     return parser
 
 
 def _add_track_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s RECORDING... --event NAME --out DIR [options]"
+    parser.epilog = "example: mne-singletrial track s01.vhdr s02.vhdr --event 8 --out results"
     many: dict[str, Any] = {"action": "append", "default": []}
     span: dict[str, Any] = {"nargs": 2, "type": _number, "metavar": ("TMIN", "TMAX")}
 
@@ -163,6 +142,46 @@ def _add_track_arguments(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace results of other inputs or settings")
 
 
+def _add_detect_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s RECORDING --event NAME (--input FILE | --stream NAME) [options]"
+    parser.epilog = "example: mne-singletrial detect run1.vhdr --event 8 --input run2.vhdr"
+    add = parser.add_argument
+    add("recording", type=Path, metavar="RECORDING", help="the continuous recording to train on")
+    add("--event", action="append", required=True, metavar="NAME", help="the targets' marker")
+    source = parser.add_mutually_exclusive_group(required=True).add_argument
+    source("--input", type=Path, metavar="FILE", help="detect in this recording")
+    source("--stream", metavar="NAME", help="detect on this Lab Streaming Layer stream")
+    add("--out", type=Path, metavar="FILE", help="also write the printed table to this CSV file")
+    add("--overwrite", action="store_true", help="replace that file if it exists")
+
+    add = parser.add_argument_group("the detector (times are in seconds)").add_argument
+    add("--method", choices=("p300", "kalman-svm"), default="p300", help="(default: %(default)s)")
+    add("--channel", action="append", help="a channel to use; repeatable (default: all data ones)")
+    add(
+        "--false-alarm-rate",
+        type=float,
+        default=0.01,
+        metavar="SHARE",
+        help="the accepted share of steps without a target that fire (default: %(default)s)",
+    )
+    seconds: dict[str, Any] = {"type": float, "metavar": "SECONDS"}
+    add("--window", **seconds, default=0.6, help="a window's length (default: %(default)s)")
+    add("--step", **seconds, default=0.2, help="the time between decisions (default: %(default)s)")
+    add(
+        "--band",
+        nargs=2,
+        type=float,
+        default=(0.5, 20.0),
+        metavar=("LOW", "HIGH"),
+        help="the causal pass band in Hz; 0 leaves a side open (default: 0.5 20)",
+    )
+
+    add = parser.add_argument_group("with --stream").add_argument
+    add("--duration", **seconds, help="stop after this much signal (default: at Ctrl-C)")
+    add("--timeout", **seconds, default=5.0, help="how long to wait for data (default: 5)")
+    add("--unit", choices=("V", "mV", "uV"), help="the samples' unit (default: as the stream says)")
+
+
 def _number(text: str) -> float | str | None:
     if text == "auto":  # argparse also converts a default that is text
         return text
@@ -180,75 +199,3 @@ def _option(text: str) -> tuple[str, Any]:
         return name, ast.literal_eval(value)
     except (ValueError, SyntaxError):
         return name, value
-
-
-def _components(args: argparse.Namespace) -> list[Any]:
-    from mne_singletrial.contract._component import Component, as_components
-
-    specifications = args.component
-    if specifications and (args.channel or args.window or args.mode):
-        warnings.warn("--component replaces --channel, --window and --mode.", stacklevel=1)
-    if not specifications:
-        window, mode = args.window or WINDOW, args.mode or "pos"
-        specifications = [(None, *window, mode, args.channel or CHANNEL)]
-    components = []
-    for name, start, end, mode, channel in specifications:
-        try:
-            tmin, tmax = float(start), float(end)
-        except (TypeError, ValueError):
-            raise ValueError(f"A window is two times in seconds, not {start} {end}.") from None
-        if name is None:
-            centre = 500 * (tmin + tmax)
-            is_p300 = mode == "pos" and 250 <= centre <= 650
-            name = "P300" if is_p300 else f"{_LETTERS[mode]}{centre:.0f}"
-        channels = [part.strip() for part in channel.split(",")]
-        components.append(
-            Component(name, tmin, tmax, mode, channels if len(channels) > 1 else channel)
-        )
-    return as_components(components)
-
-
-def _track(args: argparse.Namespace) -> int:
-    from mne_singletrial.app.study._run import run_study
-
-    options = dict(args.option)
-    if args.pair:
-        options["pairs"] = [tuple(pair) for pair in args.pair]
-    if args.window and method_name(args.method) == "cooperative-rbpf":
-        options |= dict(zip(("tmin", "tmax"), args.window, strict=True))
-    settings = Settings.of(
-        events=args.event,
-        components=_components(args),
-        band=args.band,
-        epoch=args.epoch,
-        baseline=None if args.no_baseline else args.baseline,
-        reference=args.reference,
-        reject=None if args.reject is None else args.reject / 1e6,
-        eog=args.eog,
-        responses=args.response,
-        query=args.query,
-        method=args.method,
-        options=options,
-    )
-    study = run_study(
-        args.recordings,
-        args.out,
-        settings,
-        metadata=args.metadata,
-        n_jobs=args.jobs,
-        scheduler=args.scheduler,
-        overwrite=args.overwrite,
-        say=lambda line: print(line, flush=True),
-    )
-    for alert in study.alerts:
-        print(f"warning: {alert}", file=sys.stderr)
-    if study.failed:
-        print(f"error: {study.failure_message()}", file=sys.stderr)
-    return 1 if study.failed else 0
-
-
-def _demo(args: argparse.Namespace) -> int:
-    from mne_singletrial.app.cli._demo import run_demo
-
-    run_demo(args.out, overwrite=args.overwrite)
-    return 0
