@@ -8,9 +8,9 @@ import pandas as pd
 
 from mne_singletrial import stats
 from mne_singletrial.app.analysis._method import Fit
-from mne_singletrial.app.analysis._result import Result, comparable
+from mne_singletrial.app.analysis._result import Result
 from mne_singletrial.app.analysis._summary import Effect, group_name
-from mne_singletrial.contract._table import has_flag
+from mne_singletrial.contract._table import MEASURES, has_flag
 
 USED, OUTLIER = "measured", "outlier"
 
@@ -51,8 +51,10 @@ def _contrasts(results: list[Result]) -> Iterator[Contrast]:
         tuple(rows["group"].unique()): rows["group"],
         tuple(f"event {name}" for name in events): "event " + rows["condition"],
     }
+    # Without a peak in every group, only the window's mean compares like with like.
+    measures = ["mean_amplitude"] if any(result.absent for result in results) else MEASURES
     for names, labels in labellings.items():
         if len(names) == 2:
             tests = stats.compare(rows.assign(condition=labels), names)
-            if effects := first.effects(tests, comparable(rows)):
+            if effects := first.effects(tests, measures):
                 yield first, names, effects

@@ -15,7 +15,7 @@ from mne_singletrial.stats._means import mean_and_error, sign_flip_test
 
 
 class Result:
-    """What a group's rows in ``site`` show. ``aligned`` is what ``align`` gives.
+    """What a group's rows in ``site`` show. ``aligned`` is what ``Fit.align`` gives.
 
     Tables are in SI units. The rest is in the units shown, and leaves the artefacts out.
     """
@@ -29,10 +29,9 @@ class Result:
         self.component, self.channel = rows[["component", "channel"]].iloc[0]
         self.absent, self.few = (bool(has_flag(rows, flag).all()) for flag in ("absent", "few"))
         self.scale, self.unit = scale_and_unit(rows, "amplitude", fit.measured.info)
-        # The measures whose values mean something here, (trial, measure).
-        values = rows.reindex(columns=comparable(rows)).dropna(axis="columns", how="all")
-        self.measures = list(values)
-        self.deviations = {name: self._scale(name) * values[name].std() for name in values}
+        names = ["mean_amplitude"] if self.absent else MEASURES  # those that mean something here
+        self.measures = [name for name in names if name in rows and rows[name].count()]
+        self.deviations = {name: self._scale(name) * rows[name].std() for name in self.measures}
 
         self.waves = self._waves(fit.measured)
         self.average = mean_and_error(self.waves)
@@ -79,11 +78,9 @@ class Result:
 
     def _test_average(self) -> None:
         """Test whether the measured trials show any response, for methods that cannot say so."""
-        component = next(
-            (c for c in self.fit.settings.components if c.name == self.component), None
-        )
+        components, times = self.fit.settings.components, self.fit.measured.times
+        component = next((c for c in components if c.name == self.component), None)
         if component is not None and component.locked_to is None:
-            times = self.fit.measured.times
             inside = np.flatnonzero((times >= component.tmin) & (times <= component.tmax))
             peak, p = sign_flip_test(self.waves[:, inside], component.mode)
             self.sign_flip = self.average[0][inside[peak]], 1e3 * times[inside[peak]], p
@@ -113,8 +110,3 @@ class Result:
             summary["group"] = "all events" if model.by is None else f"{model.by} {condition}"
             summary["epochs"] = self.table["epoch"].tolist()
         return completed(summary)
-
-
-def comparable(rows: pd.DataFrame) -> list[str]:
-    """List the measures that hold for all these rows: without a peak, only the window's mean."""
-    return ["mean_amplitude"] if has_flag(rows, "absent").any() else list(MEASURES)
