@@ -5,6 +5,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 
 def check_choice(name: str, value: Any, choices: Collection[str | None]) -> None:
     """Require one of ``choices``."""
@@ -31,3 +33,26 @@ def check_number(
         ]
         raise ValueError(f"{name} must be a number{' and'.join(limits)}, got {value!r}.")
     return number
+
+
+def check_weight(
+    name: str, value: Any, words: Collection[str], high: float = math.inf
+) -> float | None:
+    """Require one of ``words``, for which this gives None, or a number from 0 to ``high``."""
+    if not isinstance(value, str):
+        return check_number(name, value, 0, high)
+    check_choice(f"{name}, if not a number,", value, words)
+    return None
+
+
+def check_basis(given: Any, n_times: int, names: Collection[str]) -> np.ndarray:
+    """Require a basis that is not one of ``names`` to be a matrix with a row for each sample."""
+    basis = np.array(given)
+    if basis.dtype.kind not in "biuf" or basis.ndim != 2 or len(basis) != n_times:
+        raise ValueError(
+            f"basis must be one of {', '.join(map(repr, names))}, or a real array of shape "
+            f"({n_times}, k), a row for each sample; got {basis.dtype} of shape {basis.shape}."
+        )
+    if not np.isfinite(basis).all() or not basis.any():
+        raise ValueError("basis must be finite, and have a non-zero value.")
+    return basis.astype(float)

@@ -7,7 +7,6 @@ import numpy as np
 
 from mne_singletrial._log import listing
 from mne_singletrial.contract._arguments import check_choice, check_number
-from mne_singletrial.contract._channels import find_channel
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.signal._measures import orient
 
@@ -122,17 +121,7 @@ def component_sites(component: Component, trials: Trials) -> dict[str, list[int]
     if component.channel is None:
         return {name: [i] for i, name in enumerate(picked)}
     wanted = [component.channel] if isinstance(component.channel, str) else component.channel
-    names = [trials.epochs.ch_names[find_channel(name, trials.epochs.ch_names)] for name in wanted]
-    if missing := [name for name in names if name not in picked]:
-        raise ValueError(
-            f"Channel {listing(missing)} of {component.name} is marked bad or is not among the "
-            "picks. Add it to picks, or measure at another channel."
-        )
-    if len(set(trials.epochs.get_channel_types(names))) > 1:
-        raise ValueError(
-            f"The channels of {component.name}, {listing(names)}, are of different types, so they "
-            "cannot be averaged. Name channels of one type."
-        )
+    names = trials.find(wanted, component.name)
     return {"+".join(names): [picked.index(name) for name in names]}
 
 

@@ -1,7 +1,7 @@
 """Epochs as the methods see them: checked arrays, and who may inform whom."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import listing
-from mne_singletrial.contract._channels import resolve_picks
+from mne_singletrial.contract._channels import find_channel, resolve_picks
 from mne_singletrial.core.noise._outliers import extremes
 
 ARTIFACT = "singletrial_artifact"
@@ -61,7 +61,8 @@ class Trials:
     @property
     def conditions(self) -> np.ndarray:
         """The name of each trial's event."""
-        return _event_names(self.epochs)
+        names = {code: name for name, code in self.epochs.event_id.items()}
+        return np.array([names.get(code, str(code)) for code in self.epochs.events[:, 2]], object)
 
     @property
     def scales(self) -> np.ndarray:
@@ -116,7 +117,28 @@ class Trials:
 
     def column(self, name: str, argument: str) -> pd.Series:
         """Give the metadata column that the user's ``argument`` names."""
-        return _column(self.epochs, name, argument)
+        columns = [] if self.epochs.metadata is None else list(self.epochs.metadata.columns)
+        if not isinstance(name, str) or name not in columns:
+            raise ValueError(
+                f"{argument}={name!r} is not a column of epochs.metadata. "
+                f"The columns are: {listing(columns)}."
+            )
+        return self.epochs.metadata[name]
+
+    def find(self, wanted: Iterable[str], owner: str) -> list[str]:
+        """Spell the channels of ``owner`` as the epochs do. They must be picked, of one type."""
+        names = [self.epochs.ch_names[find_channel(name, self.epochs.ch_names)] for name in wanted]
+        if missing := [name for name in names if name not in self.ch_names]:
+            raise ValueError(
+                f"Channel {listing(missing)} is marked bad or is not among the picks. Interpolate "
+                f"it, add it to picks, or name another for {owner}."
+            )
+        if len(set(self.epochs.get_channel_types(list(dict.fromkeys(names))))) > 1:
+            raise ValueError(
+                f"The channels of {owner}, {listing(names)}, are of different types, so they "
+                "cannot be averaged or compared. Name channels of one type."
+            )
+        return names
 
 
 def read_trials(epochs: mne.BaseEpochs, picks: Any = None, by: str | None = None) -> Trials:
@@ -140,8 +162,10 @@ def read_trials(epochs: mne.BaseEpochs, picks: Any = None, by: str | None = None
             f"{listing((epochs.ch_names[i] for i in picked[broken.any(axis=0)]), 10)}. "
             "Drop those epochs, or mark those channels as bad."
         )
-    groups, marked = _groups(epochs, by), marked_trials(epochs.metadata, len(epochs))
-    return Trials(epochs, picked, data, low, high, groups, ~marked)
+    trials = Trials(
+        epochs, picked, data, low, high, {}, ~marked_trials(epochs.metadata, len(epochs))
+    )
+    return replace(trials, groups=_groups(trials, by))
 
 
 def loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
@@ -158,29 +182,14 @@ def loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     return epochs
 
 
-def _event_names(epochs: mne.BaseEpochs) -> np.ndarray:
-    names = {code: name for name, code in epochs.event_id.items()}
-    return np.array([names.get(code, str(code)) for code in epochs.events[:, 2]], object)
-
-
-def _column(epochs: mne.BaseEpochs, name: str, argument: str) -> pd.Series:
-    columns = [] if epochs.metadata is None else list(epochs.metadata.columns)
-    if not isinstance(name, str) or name not in columns:
-        raise ValueError(
-            f"{argument}={name!r} is not a column of epochs.metadata. "
-            f"The columns are: {listing(columns)}."
-        )
-    return epochs.metadata[name]
-
-
-def _groups(epochs: mne.BaseEpochs, by: str | None) -> dict[Hashable, np.ndarray]:
-    order = np.argsort(epochs.events[:, 0], kind="stable")
+def _groups(trials: Trials, by: str | None) -> dict[Hashable, np.ndarray]:
+    order = np.argsort(trials.onsets, kind="stable")
     if by is None:
         return {"all": order}
-    labels = _event_names(epochs) if by == "condition" else _column(epochs, by, "by").to_numpy()
-    if pd.isna(labels).any():
+    labels = trials.conditions if by == "condition" else trials.column(by, "by").to_numpy()
+    if len(missing := trials.epochs.selection[pd.isna(labels)]):
         raise ValueError(
-            f"by={by!r} is missing for epochs {listing(epochs.selection[pd.isna(labels)], 10)}. "
+            f"by={by!r} is missing for epochs {listing(missing, 10)}. "
             "Fill in the column, or drop those epochs."
         )
     codes, names = pd.factorize(labels[order])

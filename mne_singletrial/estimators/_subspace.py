@@ -1,13 +1,18 @@
 """Subspace regularisation, and what it shares with principal component regression."""
 
 from collections.abc import Hashable
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from mne_singletrial._log import Verbose, progress
-from mne_singletrial.contract._arguments import check_choice, check_count, check_number
+from mne_singletrial.contract._arguments import (
+    check_basis,
+    check_choice,
+    check_count,
+    check_number,
+    check_weight,
+)
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import blocks, require_memory
@@ -181,7 +186,7 @@ class SubspaceRegularization(SubspaceEstimator):
         self.verbose = verbose
 
     def _fit(self, trials: Trials) -> None:
-        alpha = checked_alpha(self.alpha)
+        alpha = check_weight("alpha", self.alpha, ["gcv"], 1e12)
         self.basis_ = self._make_basis(trials)
         self._fit_subspaces(trials, orthonormal_frame(self.basis_)[0], alpha)
         self.alpha_ = self._fitted("alpha")
@@ -189,13 +194,7 @@ class SubspaceRegularization(SubspaceEstimator):
     def _make_basis(self, trials: Trials) -> np.ndarray:
         n_times = len(trials.times)
         if not isinstance(self.basis, str):
-            basis = np.array(self.basis, dtype=float)
-            if basis.ndim != 2 or len(basis) != n_times or not 0 < np.sum(basis**2) < np.inf:
-                raise ValueError(
-                    f"basis must be 'gaussian', 'sigmoid', or a finite, non-zero array of shape "
-                    f"({n_times}, k), a row for each sample; got shape {basis.shape}."
-                )
-            return basis
+            return check_basis(self.basis, n_times, _BASES)
         check_choice("basis, if not an array,", self.basis, _BASES)
         fmax = _FMAX if self.fmax is None else check_number("fmax", self.fmax, 0, strict=True)
         size = basis_size(n_times, trials.sfreq, fmax)
@@ -207,11 +206,3 @@ class SubspaceRegularization(SubspaceEstimator):
             size = widen_basis(size, averages / trials.scales[:, None])
         require_memory(64 * n_times * size, f"A basis of {size} vectors", "Lower fmax.")
         return _BASES[self.basis](n_times, size)
-
-
-def checked_alpha(alpha: float | str) -> float | None:
-    """Give a regularisation weight as a number, or None if it is to be chosen."""
-    if isinstance(alpha, Real):
-        return check_number("alpha", alpha, 0, 1e12)
-    check_choice("alpha, if not a number,", alpha, ["gcv"])
-    return None

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from mne_singletrial._log import Verbose
+from mne_singletrial.contract._arguments import check_weight
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import blocks
 from mne_singletrial.core.signal._averages import mean_of_rows
 from mne_singletrial.core.subspace._tikhonov import choose_alpha, cutoff, smooth
-from mne_singletrial.estimators._subspace import checked_alpha
 
 # The background is judged from this many values, in no fewer waveforms than this.
 _SAMPLE_VALUES, _SAMPLE_WAVEFORMS = 2**16, 32
@@ -94,7 +94,7 @@ class TikhonovSmoother(EpochsEstimator):
         self.verbose = verbose
 
     def _fit(self, trials: Trials) -> None:
-        alpha = checked_alpha(self.alpha)
+        alpha = check_weight("alpha", self.alpha, ["gcv"], 1e12)
         self.alpha_: dict[Hashable, float] = {}
         self._averages = {}
         for label, rows in trials.good_groups.items():

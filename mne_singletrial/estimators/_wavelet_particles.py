@@ -7,7 +7,7 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
 from mne_singletrial._log import Verbose, progress
-from mne_singletrial.contract._arguments import check_choice, check_count, check_number
+from mne_singletrial.contract._arguments import check_choice, check_count, check_weight
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
@@ -129,10 +129,7 @@ class WaveletParticleFilter(EpochsEstimator):
     def _fit(self, trials: Trials) -> None:
         check_choice("noise", self.noise, ["student", "gaussian"])
         self._check_run()
-        if isinstance(self.drift, str):
-            check_choice("drift, if not a number,", self.drift, ["auto", "ml"])
-        else:
-            check_number("drift", self.drift, 0, 1e12)
+        check_weight("drift", self.drift, ("auto", "ml"), 1e12)
         self._transform = WaveletTransform(len(trials.times), trials.sfreq, self.wavelet)
         self._seed = int(np.random.default_rng(self.random_state).integers(2**63))
         self.drift_: dict[Hashable, Any] = {}

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from mne_singletrial._log import listing, warn
-from mne_singletrial.contract._channels import channel_key, find_channel
+from mne_singletrial.contract._channels import channel_key
 from mne_singletrial.contract._trials import Trials
 
 _TEN_TWENTY = re.compile(r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|[afctp]{3})(10|[1-9]|z)(h?)")
@@ -38,19 +38,9 @@ def resolve_pairs(pairs: Any, trials: Trials) -> list[str]:
             f"The epochs have no channel {listing(missing)}. Name (frontal, parietal) pairs that "
             f"they have, such as pairs=[('Fz', 'Pz')], from: {listing(available, 70)}."
         )
-    names = [available[find_channel(name, available)] for name in table.flat]
+    names = trials.find(table.flat, "pairs")
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise ValueError(f"pairs names {listing(repeated)} more than once. Use each channel once.")
-    if left_out := [name for name in names if name not in trials.ch_names]:
-        raise ValueError(
-            f"Channel {listing(left_out)} is marked bad or is not among the picks. Interpolate "
-            "it, add it to picks, or name other pairs."
-        )
-    if len(set(trials.epochs.get_channel_types(names))) > 1:
-        raise ValueError(
-            f"The channels {listing(names)} are of different types, so their amplitudes cannot be "
-            "compared. Name pairs of one type."
-        )
     return names
 
 

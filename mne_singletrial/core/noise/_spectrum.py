@@ -23,22 +23,13 @@ _NEIGHBOUR_DOF = 20  # what their mean is worth, in trials
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The noise of a trial whose scale is 1.
+    """The noise of a trial whose scale is 1."""
 
-    Attributes
-    ----------
-    covariance, precision : ndarray, shape (n_cosines, n_directions, n_directions)
-        With the floor.
-    in_band : ndarray, shape (n_directions, n_directions)
-        The spatial covariance in the components' band, up to a factor.
-    floor_share : ndarray, shape (n_cosines,)
-        How much of the variance is the floor: near 1 in a filter's stop band.
-    """
-
-    covariance: np.ndarray
-    precision: np.ndarray
+    covariance: np.ndarray  # (cosine, direction, direction), with the floor
+    precision: np.ndarray  # its inverse
+    # (direction, direction): the covariance in the floor's band, up to a factor.
     in_band: np.ndarray
-    floor_share: np.ndarray
+    floor_share: np.ndarray  # (cosine,): the floor's share of the variance, near 1 in a stop band
 
     def weigh(self, coefficients: np.ndarray) -> np.ndarray:
         """Multiply coefficients (item, cosine, direction) by the precision."""

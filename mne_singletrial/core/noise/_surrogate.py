@@ -35,9 +35,3 @@ def make_steady(
     average -= mean_of_rows(data, rows)
     for part in parts:
         data[rows[part]] += average
-
-
-def steady_surrogate(data: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Give `make_steady`'s result for all trials, as a new array."""
-    make_steady(out := data.copy(), np.arange(len(data)), rng)
-    return out

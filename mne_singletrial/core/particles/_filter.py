@@ -31,31 +31,12 @@ def filter_walks(
     init: str,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Follow each walk through the trials.
+    """Filter the walks ``observed`` (trial, walk). Give their means and effective sample sizes.
 
-    Parameters
-    ----------
-    observed : ndarray, shape (n_trials, n_walks)
-        In units of the noise's scale.
-    usable : ndarray of bool, shape (n_trials,)
-        Where False, the filter predicts and does not update. One at least must be True.
-    drift : float | ndarray, shape (n_walks,)
-        The variance of a step over that of the noise.
-    dof : float
-        The noise's degrees of freedom, above 2.
-    n_particles : int
-        For each walk.
-    init : "diffuse" | "backward" | "two-pass"
-        The pass that comes first, as in ``kalman._walks``. Before it the prior is flat.
-    rng : numpy.random.Generator
-        The source of all draws.
-
-    Returns
-    -------
-    means : ndarray, shape (n_trials, n_walks)
-        The posterior means. Trials before the first usable one share its estimate.
-    sizes : ndarray, shape (n_trials, n_walks)
-        The effective sample size behind each.
+    Where a trial is not ``usable`` the filter only predicts, and trials before the first usable one
+    share its estimate. ``drift`` is the variance of a step over that of the noise, for all walks or
+    for each. ``dof`` is above 2. ``init`` is the pass that comes first, as in ``kalman._walks``;
+    before it the prior is flat.
     """
     order = np.arange(len(observed))
     half = max(len(order) // 2, 1)

@@ -24,25 +24,9 @@ def choose_bumps(
 ) -> tuple[PairModel | None, PairModel]:
     """Fit the average with both bumps, either one or none, and keep the best for its penalty.
 
-    Parameters
-    ----------
-    span : Span
-        The stretch analysed.
-    average : ndarray, shape (2, n_cosines)
-        The trials' mean coefficients.
-    spectrum : ndarray, shape (n_cosines, 2, 2)
-        Their covariance over trials.
-    n_trials : int
-        The number of trials averaged.
-    prior : EffectsPrior
-        Its locked part is resized in place, under the model with both bumps.
-
-    Returns
-    -------
-    chosen : PairModel | None
-        ``None`` if neither bump can be told from noise.
-    both : PairModel
-        The fit with both bumps, whether chosen or not.
+    ``average`` (2, cosine) is the mean of ``n_trials`` whose covariance is ``spectrum``. Give the
+    chosen model, None if neither bump can be told from noise, and the one with both bumps. Under
+    that one, the ``prior``'s locked part is resized in place.
     """
     target = np.sqrt(n_trials) * average.ravel() @ whitening_matrix(spectrum)
     both = _start(span, (0, 1), spectrum, target, n_trials, prior)

@@ -71,26 +71,10 @@ def linearize(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the pair's waveform and its derivatives, both averaged over an uncertain latency.
 
-    A Gaussian averaged over a Gaussian latency is a wider, lower Gaussian. Using that one keeps
-    a noisy trial from locking on to the nearest ripple.
-
-    Parameters
-    ----------
-    nodes : ndarray, shape (n_nodes,)
-        Times in seconds.
-    kinds : tuple of int
-        Each bump's kind.
-    bumps : ndarray, shape (n_trials, n_bumps, 5)
-        The parameters.
-    blur : ndarray, shape (n_trials, n_bumps)
-        The variance of each latency.
-
-    Returns
-    -------
-    waveform : ndarray, shape (n_trials, 2 * n_nodes)
-        The frontal channel, then the parietal one.
-    jacobian : ndarray, shape (n_trials, 5 * n_bumps, 2 * n_nodes)
-        The derivative by each parameter.
+    A Gaussian averaged over a Gaussian latency is a wider, lower Gaussian. Using that one keeps a
+    noisy trial from locking on to the nearest ripple. ``bumps`` are (trial, bump, 5), and ``blur``
+    (trial, bump) is each latency's variance. The waveform (trial, 2 * node) has the frontal channel
+    first; the Jacobian is (trial, 5 * bump, 2 * node).
     """
     signs = delay_signs(kinds)
     # Axes from here on: trial, bump, channel, node.

@@ -11,26 +11,12 @@ _SDS = np.geomspace(0.02, 3.5, 24)  # in units of the prior's scale
 def estimate_dynamics(
     weighted_values: np.ndarray, precision: np.ndarray, gaps: np.ndarray, scale: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Learn first-order autoregressive processes from noisy observations.
+    """Give the SD and lag-one autocorrelation of AR(1) processes, from noisy observations.
 
+    These are (trial, mode), given as a ``precision``, which may be 0, and a value times that. Each
+    comes ``gaps`` trials after the last. An SD's prior is half-normal, of size ``scale`` (mode,).
     The result is a posterior mean over a grid, with each process's level integrated out. Maximum
     likelihood would often give an SD of 0 in weak data, and so intervals of no width.
-
-    Parameters
-    ----------
-    weighted_values, precision : ndarray, shape (n_trials, n_modes)
-        Each observation times its precision, and that precision, which may be 0.
-    gaps : ndarray of int, shape (n_trials,)
-        The number of trials since the previous observation.
-    scale : ndarray, shape (n_modes,)
-        The scale of each SD's half-normal prior.
-
-    Returns
-    -------
-    sd : ndarray, shape (n_modes,)
-        The standard deviation over trials.
-    autocorrelation : ndarray, shape (n_modes,)
-        The correlation between neighbouring trials.
     """
     # Axes: mode, sd, autocorrelation.
     stationary = (scale[:, None, None] * _SDS[:, None]) ** 2 * np.ones(len(_AUTOCORRELATIONS))

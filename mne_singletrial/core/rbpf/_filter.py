@@ -50,18 +50,7 @@ class Observation:
 class PairFilter:
     """The filter. Call `step` once for each trial, in order.
 
-    Parameters
-    ----------
-    shapes, amplitudes : Process
-        How they change from trial to trial.
-    overlaps : callable
-        Takes a trial and shapes, (n_bumps, 2, n_particles), as `BumpTable` does.
-    constraints : Constraints
-        What particles must satisfy.
-    n_particles : int
-        The number of particles.
-    rng : numpy.random.Generator
-        The source of random numbers.
+    ``overlaps`` takes a trial and shapes (bump, 2, particle), as `BumpTable` does.
     """
 
     shapes: np.ndarray  # (n_shapes, n_particles)
@@ -85,12 +74,8 @@ class PairFilter:
     def step(self, trial: Observation | None) -> tuple[np.ndarray, np.ndarray, bool]:
         """Take in one trial, or only predict it if it is ``None``.
 
-        Returns
-        -------
-        mean, variance : ndarray, shape (n_shapes + n_amplitudes,)
-            Of the shapes and then the amplitudes, given the trials so far.
-        lost : bool
-            Whether the constraints rejected every particle, so that the filter restarted.
+        Give the mean and variance of the shapes and then the amplitudes, given the trials so far,
+        and whether the constraints rejected every particle, so that the filter restarted.
         """
         log_weights, log_allowed, mean, variance = self._move_and_weigh(trial)
         lost = not _allowed_share(log_weights, log_allowed) > _LOST

@@ -49,23 +49,10 @@ def learn_pair(
 ) -> PairFit:
     """Learn the mean bumps, their variation over trials, the locked part and the noise.
 
-    Parameters
-    ----------
-    span : Span
-        The stretch analysed.
-    coefficients : ndarray, shape (n_trials, 2, n_cosines)
-        The usable trials, in the order of time. Two or more.
-    positions : ndarray of int, shape (n_trials,)
-        Each one's number among all the trials, those left out included.
-    noise : ndarray, shape (2, 2) | None
-        The channels' covariance in a sample of white noise, or ``None`` to learn a spectrum.
-    delay : float | None
-        Parietal minus frontal latency in seconds, or ``None`` to learn it for each bump.
-
-    Returns
-    -------
-    fit : PairFit
-        What was learned.
+    ``coefficients`` (trial, 2, cosine) are two or more usable trials, at ascending ``positions``
+    among all. ``noise`` (2, 2) is the covariance of a sample of white noise, and ``delay`` is
+    parietal minus frontal latency in seconds. With None, a spectrum and each bump's delay are
+    learned.
     """
     n_trials = len(coefficients)
     unit = _peak(span, coefficients)

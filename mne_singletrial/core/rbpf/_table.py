@@ -13,17 +13,9 @@ _TOLERANCE = 1e-7  # directions with less of the strongest one's energy are drop
 class BumpTable:
     """Each bump at each channel, on a grid of latencies and widths.
 
-    The bumps are smooth, so they span a few dozen directions. A trial is projected on those
-    once; a particle then needs one row for each bump and channel, and their inner products.
-
-    Parameters
-    ----------
-    model : PairModel
-        The pair's model.
-    low, high : ndarray, shape (n_bumps, 2)
-        The range of each bump's latency and width, in seconds.
-    resolution : ndarray, shape (n_bumps, 2)
-        The spacing wanted.
+    The bumps are smooth, so they span a few dozen directions. A trial is projected on those once; a
+    particle then needs one row for each bump and channel, and their inner products. The grid's
+    range and spacing are each (bump, 2), in seconds.
     """
 
     def __init__(
@@ -53,19 +45,8 @@ class BumpTable:
     def __call__(self, trial: np.ndarray, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the particles' bumps' inner products with each other and with a whitened trial.
 
-        Parameters
-        ----------
-        trial : ndarray, shape (2 * n_cosines,)
-            Whitened coefficients.
-        shapes : ndarray, shape (n_bumps, 2, n_particles)
-            Latencies and widths. Each takes the nearest point of the grid.
-
-        Returns
-        -------
-        gram : ndarray, shape (2 * n_bumps, 2 * n_bumps, n_particles)
-            Ordered by bump, then by channel.
-        score : ndarray, shape (2 * n_bumps, n_particles)
-            In the same order.
+        ``shapes`` (bump, 2, particle) each take the nearest point of the grid. The results are
+        (row, row, particle) and (row, particle), where rows go by bump, then by channel.
         """
         cell = ((shapes - self.low[..., None]) / self.spacing[..., None]).astype(np.intp)
         cell = np.minimum(np.maximum(cell, 0), self.points[..., None] - 1)

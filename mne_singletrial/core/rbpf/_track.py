@@ -73,30 +73,10 @@ def track_pair(
     rng: np.random.Generator,
     progress: Callable[[Iterable], Iterable] = iter,
 ) -> PairTrack:
-    """Filter a pair's trials.
+    """Filter a pair's trials (trial, 2, cosine), in order. Any not ``usable`` is only predicted.
 
-    Parameters
-    ----------
-    fit : PairFit
-        What was learned.
-    coefficients : ndarray, shape (n_trials, 2, n_cosines)
-        The trials, in the order of time.
-    usable : ndarray of bool, shape (n_trials,)
-        The other trials are only predicted.
-    steps : WalkSteps
-        Random walks that replace the learned processes.
-    n_particles : int
-        The number of particles.
-    rng : numpy.random.Generator
-        The source of random numbers.
-    progress : callable
-        Wraps the loop over trials.
-
-    Returns
-    -------
-    track : PairTrack
-        The estimates. A bump that is not there has amplitude 0, and intervals that span what the
-        constraints and the average allow.
+    A bump that is not there has amplitude 0, and intervals that span what the constraints and the
+    average allow.
     """
     track, kinds = PairTrack.zeros(len(usable), 2), fit.kinds
     latency, width, amplitude = track.latency, track.width, track.amplitude

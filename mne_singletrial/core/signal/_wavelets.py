@@ -11,24 +11,10 @@ class WaveletTransform:
     """Forward and inverse transforms along the last axis, for epochs of one length.
 
     The epoch is mirrored at its ends, so there are a few more coefficients than samples. The
-    decomposition goes on until the approximation lies below 4 Hz (or ``fmax``, if lower).
-
-    Parameters
-    ----------
-    n_times : int
-        Samples in an epoch.
-    sfreq : float
-        Sampling rate in Hz.
-    wavelet : str
-        One of ``pywt.wavelist(kind="discrete")``.
-    fmax : float | None
-        Leave out the detail levels whose band lies wholly at or above this frequency. With
-        ``None`` all are kept, and ``inverse(forward(x))`` is ``x``.
-
-    Attributes
-    ----------
-    levels : ndarray of int, shape (n_coefficients,)
-        The band of each coefficient: 0 is the approximation, then details from coarse to fine.
+    decomposition goes on until the approximation lies below 4 Hz (or ``fmax``, if lower). Details
+    whose band lies wholly at or above ``fmax`` are left out; without it, the inverse is exact.
+    ``levels`` has each coefficient's band: 0 is the approximation, then details from coarse to
+    fine.
     """
 
     def __init__(

@@ -55,25 +55,9 @@ def fit_subspace(
 ) -> Subspace:
     """Learn the eigenvectors, and choose whichever of their number and alpha is None.
 
-    Parameters
-    ----------
-    trials : ndarray, shape (n_trials, n_channels, n_times)
-        The measurements. Their channels are stacked.
-    frame : ndarray, shape (n_times, k) | None
-        An orthonormal frame of the basis. None, with an infinite ``alpha``, gives principal
-        component regression.
-    n_components : int | None
-        The number of eigenvectors.
-    alpha : float | None
-        The weight of the side constraint.
-    baseline : slice | None
-        The samples whose mean was subtracted from each trial.
-
-    Returns
-    -------
-    subspace : Subspace
-        Of the candidates that keep ``KEPT_AVERAGE`` of the average, the one of least estimated
-        error; if none does, the one that keeps most.
+    ``trials`` are (trial, channel, time), less their mean over ``baseline``. Of the candidates that
+    keep ``KEPT_AVERAGE`` of the average, the one of least estimated error wins; if none does, the
+    one that keeps most. No ``frame`` and an infinite ``alpha`` give principal component regression.
     """
     # The eigenvalues just past the last one used say how firmly the subspace is determined.
     most = n_components or _MAX_COMPONENTS

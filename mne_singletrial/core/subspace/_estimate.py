@@ -19,18 +19,10 @@ _MAX_GRAM = 1024  # above this size, Lanczos iteration costs less than the full 
 
 @dataclass(frozen=True)
 class Subspace:
-    """A fitted estimator for the trials of one channel, or of several stacked.
+    """A fitted estimator for the trials of one channel, or of several stacked."""
 
-    Attributes
-    ----------
-    overlap : ndarray, shape (n_components, n_channels * k)
-        The eigenvectors, in the coordinates of the frame.
-    alpha : float
-        The weight of the distance from their span. It may be infinite where there is no frame.
-    """
-
-    overlap: np.ndarray
-    alpha: float
+    overlap: np.ndarray  # (eigenvector, channel * k): the eigenvectors, in the frame's coordinates
+    alpha: float  # the weight of the distance from their span; it may be infinite without a frame
 
     @property
     def size(self) -> int:

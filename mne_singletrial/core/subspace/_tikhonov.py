@@ -42,23 +42,11 @@ def cutoff(alpha: float, sfreq: float) -> float:
 def choose_alpha(average: np.ndarray, residuals: np.ndarray, n_trials: int) -> float:
     """Choose the alpha of least estimated error that keeps ``KEPT_AVERAGE`` of the average.
 
-    The error is what smoothing removes, less twice the background in that (Mallows, Stein).
-    The background is measured, not assumed white. It is the median over time of the trials'
-    variation, because the response's own variation is confined to a part of the epoch.
-
-    Parameters
-    ----------
-    average : ndarray, shape (n_channels, n_times)
-        The average of the trials.
-    residuals : ndarray, shape (n_waveforms, n_times)
-        A sample of the trials' channels, each less its average.
-    n_trials : int
-        The number of trials in the average.
-
-    Returns
-    -------
-    alpha : float
-        Zero where smoothing gains nothing.
+    The error is what smoothing removes, less twice the background in that (Mallows, Stein). The
+    background is measured, not assumed white. It is the median over time of the trials' variation,
+    because the response's own variation is confined to a part of the epoch. ``residuals``
+    (waveform, time) are a sample of the trials' channels, less the ``average`` (channel, time) of
+    ``n_trials``. Where smoothing gains nothing, alpha is zero.
     """
     n_times = average.shape[-1]
     # Cut-offs a quarter of an octave apart, from one cycle an epoch upward: the same in Hz at any

@@ -19,20 +19,11 @@ _GAIN_SD = 0.5  # a vague prior that keeps the step finite where the bump has no
 
 @dataclass(frozen=True)
 class Bump:
-    """A wave with a peak of 1.
+    """A wave with a peak of 1."""
 
-    Attributes
-    ----------
-    anchor, length : float
-        The time of the average's peak and the window's length, in seconds: the origin and the
-        unit of the parameters.
-    parameters : ndarray, shape (3,)
-        The centre, the mean log width of the two sides, and the log of the fall over the rise.
-    """
-
-    anchor: float
-    length: float
-    parameters: np.ndarray
+    anchor: float  # s; the time of the average's peak, and the parameters' origin
+    length: float  # s; the window's, and their unit
+    parameters: np.ndarray  # centre, the two sides' mean log width, and log(fall / rise)
 
     @classmethod
     def expected(cls, anchor: float, length: float, priors: Priors) -> "Bump":

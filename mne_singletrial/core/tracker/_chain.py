@@ -26,27 +26,13 @@ _BLOCK = 2_000_000  # numbers held at once by the smoother
 
 @dataclass(frozen=True)
 class Dynamics:
-    """Hypotheses about change over trials, in the value's own unit.
+    """Hypotheses about change over trials, in the value's own unit."""
 
-    Attributes
-    ----------
-    steps : ndarray, shape (n_drifts,)
-        Standard deviation of the level's step from one trial to the next.
-    jump_rates : ndarray, shape (n_drifts,)
-        Probability of a jump between two trials.
-    jump_size : float
-        Standard deviation of a jump.
-    jitters : ndarray, shape (n_jitters,)
-        Standard deviation of a trial around the level.
-    weights : ndarray, shape (n_drifts, n_jitters)
-        Probability of each combination.
-    """
-
-    steps: np.ndarray
-    jump_rates: np.ndarray
-    jump_size: float
-    jitters: np.ndarray
-    weights: np.ndarray
+    steps: np.ndarray  # (drift,): the SD of the level's step from one trial to the next
+    jump_rates: np.ndarray  # (drift,): the probability of a jump between two trials
+    jump_size: float  # the SD of a jump
+    jitters: np.ndarray  # (jitter,): the SD of a trial around the level
+    weights: np.ndarray  # (drift, jitter): the probability of each combination
 
     @property
     def jitter(self) -> float:

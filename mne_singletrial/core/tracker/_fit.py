@@ -49,27 +49,8 @@ def fit_conditions(
 ) -> ResponsesFit:
     """Iterate until no condition's expected responses change by more than the tolerance.
 
-    Parameters
-    ----------
-    setting : Setting
-        What is fixed.
-    coefficients : ndarray, shape (n_trials, n_cosines, n_directions)
-        The reduced trials.
-    groups : dict
-        The trials of each condition, in order of time. Each has ``MIN_TRIALS`` good ones.
-    good : ndarray of bool, shape (n_trials,)
-        The trials to learn from.
-    locks : ndarray, shape (n_components, n_trials)
-        The time from which each window counts; NaN where a trial lacks the component.
-    warps : list of ndarray
-        Each component's, from ``_warp.warps``.
-    progress : callable
-        Wraps the loop over iterations.
-
-    Returns
-    -------
-    ResponsesFit
-        What was learned.
+    ``coefficients`` are (trial, cosine, direction), and ``groups``, ``good`` and ``locks`` are as
+    in `TrialData`. Each group has ``MIN_TRIALS`` good trials.
     """
     groups = {label: rows[good[rows]] for label, rows in groups.items()}
     lengths = np.array([search.length for search in setting.searches])

@@ -16,15 +16,9 @@ _SIZES = np.geomspace(0.03, 1, 12)  # the standard deviations that are weighed
 class LocalGain:
     """The regression of each trial's residual on smooth pieces of the typical response.
 
-    A component that is not locked to the stimulus has no typical response in the epoch, and so
-    no pieces.
-
-    Attributes
-    ----------
-    design : ndarray, shape (n_pieces, n_cosines, n_directions)
-        The pieces.
-    information : ndarray, shape (n_trials, n_pieces, n_pieces)
-        What each trial holds about their weights.
+    The pieces are ``design`` (piece, cosine, direction), and each trial holds some ``information``
+    (trial, piece, piece) about their weights. A component that is not locked to the stimulus has no
+    typical response in the epoch, and so no pieces.
     """
 
     def __init__(self, state: ConditionState, component: ComponentState) -> None:

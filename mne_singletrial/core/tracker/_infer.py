@@ -41,21 +41,11 @@ class Likelihood:
 
 @dataclass(frozen=True)
 class TrialPrior:
-    """What is expected of each trial before it is seen.
+    """What is expected of each trial before it is seen."""
 
-    Attributes
-    ----------
-    shift : ndarray, shape (n_trials, n_shifts)
-        Probabilities on the grid.
-    mobility : ndarray, shape (n_mobilities,)
-        Probabilities.
-    mean, variance : ndarray, shape (n_trials,)
-        The amplitude's Gaussian.
-    """
-
-    shift: np.ndarray
-    mobility: np.ndarray
-    mean: np.ndarray
+    shift: np.ndarray  # (trial, shift): probabilities on the grid
+    mobility: np.ndarray  # (mobility,): probabilities
+    mean: np.ndarray  # (trial,): of the amplitude, which is Gaussian
     variance: np.ndarray
 
 

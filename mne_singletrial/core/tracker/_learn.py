@@ -34,25 +34,10 @@ def learn(
     priors: Priors,
     progress: Progress = iter,
 ) -> Tracking:
-    """ResponsesFit the model with the labels and without them. Give it as applied to the same trials.
+    """Fit the model with the labels and without them. Give it as applied to the same trials.
 
-    Parameters
-    ----------
-    sample : TrialData
-        The trials. At least one condition has ``MIN_TRIALS`` good ones.
-    searches : list of Search
-        The components.
-    baseline : slice | None
-        The samples from which voltages are measured; None to take them as they are.
-    priors : Priors
-        What is assumed.
-    progress : callable
-        Wraps each loop over iterations.
-
-    Returns
-    -------
-    Tracking
-        The posterior of the trials, and in it the model.
+    At least one condition has ``MIN_TRIALS`` good trials. Voltages count from the samples
+    ``baseline``; with None they are taken as they are.
     """
     good, locks = sample.good, sample.locks
     windows = np.array([(search.tmin, search.tmax) for search in searches])

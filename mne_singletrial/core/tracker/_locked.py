@@ -19,24 +19,12 @@ _DORMANT = 1e-3  # of its noise variance: what a pruned function keeps, so that 
 
 @dataclass(frozen=True)
 class LockedFit:
-    """The posterior of the stimulus-locked part.
+    """The posterior of the stimulus-locked part."""
 
-    Attributes
-    ----------
-    mean : ndarray, shape (n_cosines, n_directions)
-        The estimate.
-    relevances : ndarray, shape (n_functions,)
-        The prior variance of each basis function.
-    smoother : ndarray, shape (n_cosines, n_cosines)
-        The linear map from the average to ``mean``, summed over the spatial axes.
-    covariances : ndarray, shape (n_components, n_cosines, n_cosines)
-        Of the part at each readout.
-    """
-
-    mean: np.ndarray
-    relevances: np.ndarray
-    smoother: np.ndarray
-    covariances: np.ndarray
+    mean: np.ndarray  # (cosine, direction)
+    relevances: np.ndarray  # (function,): the prior variance of each basis function
+    smoother: np.ndarray  # (cosine, cosine): from the average to `mean`, summed over spatial axes
+    covariances: np.ndarray  # (component, cosine, cosine): of the part at each readout
 
 
 def locked_basis(space: Reduction, lengths: np.ndarray) -> np.ndarray:
@@ -85,29 +73,10 @@ def fit_locked(
 ) -> LockedFit:
     """Keep what stands out of the noise in an average, by automatic relevance determination.
 
-    Parameters
-    ----------
-    average : ndarray, shape (n_cosines, n_directions)
-        The weighted mean of the trials less the bumps.
-    whitening : ndarray, shape (n_cosines, n_cosines)
-        From ``whitener``.
-    root : ndarray, shape (n_directions, n_directions)
-        From ``separable``.
-    basis : ndarray, shape (n_cosines, n_functions)
-        From ``locked_basis``.
-    blur : ndarray, shape (n_cosines, n_cosines)
-        What the trials' shifts do to the part in the average.
-    readouts : ndarray, shape (n_components, n_directions)
-        Where its covariance is wanted.
-    relevances : ndarray, shape (n_functions,) | None
-        Those of the last iteration.
-    sparsity : ndarray, shape (n_functions,) | float
-        The squared z-score from which a function enters.
-
-    Returns
-    -------
-    LockedFit
-        The posterior.
+    ``average`` (cosine, direction) is the weighted mean of the trials less the bumps. Its noise is
+    separable: ``whitening`` is from `whitener`, and ``root`` from `separable`. ``blur`` (cosine,
+    cosine) is what the trials' shifts do to the ``basis`` in it. ``relevances`` are the last
+    iteration's, and a function enters from a squared z-score of ``sparsity``.
     """
     design, target = whitening @ blur @ basis, whitening @ np.linalg.solve(root, average.T).T
     errors = 1 / (np.sum(design**2, axis=0) + 1e-30)  # the noise variance of each function alone

@@ -19,30 +19,14 @@ MIN_TRIALS = 3  # a mean, a spread around it, and one trial to spare
 
 @dataclass(frozen=True)
 class TrialData:
-    """Trials to learn from, or to measure.
+    """Trials to learn from, or to measure."""
 
-    Attributes
-    ----------
-    data : ndarray, shape (n_trials, n_channels, n_times)
-        The trials.
-    times : ndarray, shape (n_times,)
-        Their time axis.
-    good : ndarray of bool, shape (n_trials,)
-        False for an outlier, which informs nothing.
-    order : ndarray, shape (n_trials,)
-        The trials in order of time.
-    groups : dict
-        The trials of each condition, in order of time.
-    locks : ndarray, shape (n_components, n_trials)
-        The time from which each window counts; NaN where a trial lacks the component.
-    """
-
-    data: np.ndarray
+    data: np.ndarray  # (trial, channel, time)
     times: np.ndarray
-    good: np.ndarray
-    order: np.ndarray
-    groups: dict[Hashable, np.ndarray]
-    locks: np.ndarray
+    good: np.ndarray  # (trial,): False for an outlier, which informs nothing
+    order: np.ndarray  # all trials, in order of time
+    groups: dict[Hashable, np.ndarray]  # those of each condition, likewise
+    locks: np.ndarray  # (component, trial): when each window counts from; NaN if a trial lacks it
 
 
 @dataclass(frozen=True)
@@ -60,55 +44,26 @@ class Population:
 
 @dataclass
 class ComponentFit:
-    """One component in one condition. Its amplitude is relative to ``pattern``.
+    """One component in one condition. Its amplitude is relative to ``pattern``."""
 
-    Attributes
-    ----------
-    peak : AveragePeak
-        What the measured average shows of it.
-    bump : Bump
-        Its own wave.
-    pattern : ndarray, shape (n_directions,)
-        How that spreads.
-    mobility : ndarray, shape (n_mobilities,)
-        The share of trials in which each mobility holds.
-    population : Population
-        Its shift and amplitude over the trials.
-    optimism : ndarray, shape (n_shifts, n_mobilities) | float
-        The log likelihood that a trial owes to its own noise being in the stimulus-locked part.
-    shift_dynamics, amplitude_dynamics : Dynamics | None
-        Drift and jitter; None if too few trials have the component.
-    gain_size : float
-        The standard deviation of the local gain.
-    errors : ndarray, shape (n_draws, n_grid) | float
-        Draws of the error in the typical response at the readout, which all trials share.
-    latency_sd, amplitude_sd : float
-        What those do to its peak, in seconds and SI units.
-    latency_bias, amplitude_bias : float
-        How far the doubt about gain and waves moves the peak on average; it is taken off.
-    level : float
-        The average's mean over the reference times, from the baseline.
-    mean_offset, mean_sd : float
-        What makes the window mean agree with the average's, and the standard error of that.
-    """
-
-    peak: AveragePeak
+    peak: AveragePeak  # what the measured average shows of it
     bump: Bump
-    pattern: np.ndarray
-    mobility: np.ndarray
+    pattern: np.ndarray  # (direction,)
+    mobility: np.ndarray  # (mobility,): the share of trials in which each holds
     population: Population
+    # The log likelihood (shift, mobility) that a trial owes to its own noise being in the average.
     optimism: np.ndarray | float = 0.0
-    shift_dynamics: Dynamics | None = None
+    shift_dynamics: Dynamics | None = None  # None if too few trials have the component
     amplitude_dynamics: Dynamics | None = None
-    gain_size: float = 0.0
-    errors: np.ndarray | float = 0.0
-    latency_sd: float = 0.0
+    gain_size: float = 0.0  # the SD of the local gain
+    errors: np.ndarray | float = 0.0  # (draw, grid): of the typical response; all trials share them
+    latency_sd: float = 0.0  # what those errors do to its peak, in seconds and SI units
     amplitude_sd: float = 0.0
-    latency_bias: float = 0.0
+    latency_bias: float = 0.0  # how far doubt about gain and waves moves the peak; it is taken off
     amplitude_bias: float = 0.0
-    level: float = 0.0
-    mean_offset: float = 0.0
-    mean_sd: float = 0.0
+    level: float = 0.0  # the average's mean over the reference times, from the baseline
+    mean_offset: float = 0.0  # what makes the window mean agree with the average's
+    mean_sd: float = 0.0  # its standard error
 
 
 @dataclass

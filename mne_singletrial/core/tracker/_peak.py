@@ -18,24 +18,12 @@ _LEAST_OWN = 0.25  # of a trial's variance: variances of peaks subtract only rou
 
 @dataclass(frozen=True)
 class PeakDraws:
-    """Equally likely peaks, (trial, draw).
+    """Equally likely peaks, (trial, draw)."""
 
-    Attributes
-    ----------
-    latency : ndarray
-        From the lock time, within the window.
-    amplitude : ndarray
-        From the baseline, in SI units.
-    edge : ndarray of bool
-        Whether the response is highest at an end of the window, or beyond it.
-    variances : ndarray, shape (2, n_trials)
-        Of latency and amplitude, less the error that all trials share and no difference holds.
-    """
-
-    latency: np.ndarray
-    amplitude: np.ndarray
-    edge: np.ndarray
-    variances: np.ndarray
+    latency: np.ndarray  # from the lock time, within the window
+    amplitude: np.ndarray  # from the baseline, in SI units
+    edge: np.ndarray  # whether the response is highest at an end of the window, or beyond it
+    variances: np.ndarray  # (2, trial): of the first two, less the error that all trials share
 
 
 @cache

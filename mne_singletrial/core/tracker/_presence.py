@@ -26,33 +26,15 @@ _PRIOR_TRIALS = 10  # the weight of all conditions' noise level in that of one
 
 @dataclass(frozen=True)
 class AveragePeak:
-    """The wave that is meant, in one condition's average. Times count from the lock time.
-
-    Attributes
-    ----------
-    time : float
-        When it peaks.
-    sign : int
-        Its polarity.
-    extent : tuple of float
-        The part of the window that is this wave's, and no other's.
-    absent : bool
-        The window has no peak that noise could not have made.
-    beyond : bool
-        The average clearly rises toward an end of the window, and is highest there.
-    outweighed : bool
-        The window holds a more prominent peak of the opposite sign, whose flank this may be.
-    rival : float | None
-        The time of another wave in the window that could be the one sought.
-    """
+    """The wave that is meant, in one condition's average. Times count from the lock time."""
 
     time: float
     sign: int
-    extent: tuple[float, float]
-    absent: bool = True
-    beyond: bool = False
-    outweighed: bool = False
-    rival: float | None = None
+    extent: tuple[float, float]  # the part of the window that is this wave's, and no other's
+    absent: bool = True  # the window has no peak that noise could not have made
+    beyond: bool = False  # the average clearly rises to an end of the window, and is highest there
+    outweighed: bool = False  # a more prominent peak has the opposite sign; this may be its flank
+    rival: float | None = None  # the time of another wave that could be the one sought
 
 
 def locked_series(

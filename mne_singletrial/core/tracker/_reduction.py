@@ -19,32 +19,17 @@ _MAX_DIRECTIONS = 40
 class Reduction:
     """A linear map from trials to coefficients, and back.
 
-    Stationary noise is nearly uncorrelated between cosines. The constant is left out, so that
-    every trial has a free offset and baseline correction changes no posterior.
-
-    Attributes
-    ----------
-    samples : slice
-        The samples that are used.
-    start, stop : float
-        The stretch of time that they cover, in seconds.
-    cosines : ndarray, shape (n_samples, n_cosines)
-        Temporal weights.
-    directions : ndarray, shape (n_channels, n_directions)
-        Spatial weights.
-    patterns : ndarray, shape (n_channels, n_directions)
-        What each direction looks like on the channels.
-    reference : ndarray, shape (n_reference,)
-        The times over which a waveform's mean counts as zero: the baseline, if it is in reach.
+    Stationary noise is nearly uncorrelated between cosines. The constant is left out, so that every
+    trial has a free offset and baseline correction changes no posterior.
     """
 
-    samples: slice
-    start: float
+    samples: slice  # those that are used
+    start: float  # s; the stretch of time that they cover
     stop: float
-    cosines: np.ndarray
-    directions: np.ndarray
-    patterns: np.ndarray
-    reference: np.ndarray
+    cosines: np.ndarray  # (sample, cosine): temporal weights
+    directions: np.ndarray  # (channel, direction): spatial weights
+    patterns: np.ndarray  # (channel, direction): what each direction looks like
+    reference: np.ndarray  # the times over which a wave's mean is zero: the baseline, if in reach
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -90,31 +75,11 @@ def fit_reduction(
     readouts: np.ndarray,
     baseline: slice | None,
 ) -> tuple[Reduction, np.ndarray]:
-    """Choose the reduction.
+    """Choose a reduction for the ``usable`` trials of ``data`` (trial, channel, time); apply it.
 
-    Parameters
-    ----------
-    data : ndarray, shape (n_trials, n_channels, n_times)
-        The trials.
-    times : ndarray, shape (n_times,)
-        Their time axis.
-    usable : ndarray of bool, shape (n_trials,)
-        The trials to learn from.
-    spans : ndarray, shape (n_components, 2)
-        The earliest and latest time at which each component may peak.
-    lengths : ndarray, shape (n_components,)
-        The length of each component's window, which sets the scale of time.
-    readouts : ndarray, shape (n_components, n_channels)
-        The channel weights at which each component is measured.
-    baseline : slice | None
-        The samples from which voltages are measured.
-
-    Returns
-    -------
-    space : Reduction
-        The reduction.
-    coefficients : ndarray, shape (n_trials, n_cosines, n_directions)
-        The trials, reduced; zero where not usable.
+    Each component has a row of ``spans``, the earliest and latest time at which it may peak; a
+    window's length, which sets the scale of time; and a readout (channel,). The coefficients
+    (trial, cosine, direction) of the other trials are zero.
     """
     step, reach = times[1] - times[0], _BASELINE_REACH * lengths.min()
     early, late = (spans[:, 0] - _MARGIN * lengths).min(), (spans[:, 1] + _MARGIN * lengths).max()

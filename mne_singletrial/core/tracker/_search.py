@@ -9,28 +9,14 @@ N_STEPS = 60  # of a grid across a window; even, so that one shift is zero
 
 @dataclass(frozen=True)
 class Search:
-    """Where to look for a component.
+    """Where to look for a component."""
 
-    Attributes
-    ----------
-    tmin, tmax : float
-        The window of its peak, from the trial's lock time.
-    sign : int
-        Its polarity; 0 for either.
-    readout : ndarray, shape (n_channels,)
-        The channel weights at which it is measured.
-    follows_stimulus : bool
-        Whether every lock time is 0.
-    n_choices : int
-        From how many readouts this one was chosen by looking at the data.
-    """
-
-    tmin: float
+    tmin: float  # the window of its peak, from the trial's lock time
     tmax: float
-    sign: int
-    readout: np.ndarray
-    follows_stimulus: bool = True
-    n_choices: int = 1
+    sign: int  # its polarity; 0 for either
+    readout: np.ndarray  # (channel,): the weights at which it is measured
+    follows_stimulus: bool = True  # whether every lock time is 0
+    n_choices: int = 1  # from how many readouts this one was chosen by looking at the data
 
     @property
     def length(self) -> float:
@@ -56,16 +42,8 @@ class Search:
 class Lattice:
     """Lock time plus shift, for all trials on one grid. Each trial's shifts are a stretch of it.
 
-    Attributes
-    ----------
-    known : ndarray of bool, shape (n_trials,)
-        Which trials have a lock time; the others lack the component.
-    offsets : ndarray, shape (n_trials,)
-        The lock times, rounded to the grid.
-    delays : ndarray, shape (n_points,)
-        The grid.
-    points : ndarray, shape (n_trials, n_shifts)
-        Each trial's stretch, as indices into ``delays``.
+    The grid is ``delays`` (point,), and ``points`` (trial, shift) index it. ``offsets`` (trial,)
+    are the lock times, rounded to it. A trial whose lock time is not ``known`` lacks the component.
     """
 
     def __init__(self, search: Search, locks: np.ndarray) -> None:

@@ -160,16 +160,9 @@ class ComponentState:
 class ConditionState:
     """Beliefs about every component and the noise scales, in one condition's trials.
 
-    Attributes
-    ----------
-    coefficients : ndarray, shape (n_trials, n_cosines, n_directions)
-        The trials, in order of time.
-    good : ndarray of bool, shape (n_trials,)
-        False for an outlier.
-    weights : ndarray, shape (n_trials, n_cosines)
-        The inverse noise scales; 0 for an outlier.
-    components : list of ComponentState
-        Those of ``response.sources``. They are independent in the posterior: a mean field.
+    The trials' ``coefficients`` (trial, cosine, direction) are in order of time. ``weights``
+    (trial, cosine) are the inverse noise scales, 0 for an outlier. The ``components`` are
+    independent in the posterior: a mean field.
     """
 
     def __init__(

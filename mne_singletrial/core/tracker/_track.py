@@ -25,52 +25,27 @@ _TAIL = 0.05  # on either side of an interval
 
 @dataclass(frozen=True)
 class TrackerModel:
-    """Everything that is learned.
-
-    Attributes
-    ----------
-    setting : Setting
-        What was fixed beforehand.
-    labelled : ResponsesFit
-        Of the conditions that have enough trials.
-    blind : ResponsesFit
-        Of all trials as one condition, under the label None.
-    calibrations : list of dict
-        For each component and measure, how the blind fit gives unpooled values.
-    """
+    """Everything that is learned."""
 
     setting: Setting
-    labelled: ResponsesFit
-    blind: ResponsesFit
-    calibrations: list[dict[str, Calibration]]
+    labelled: ResponsesFit  # of the conditions that have enough trials
+    blind: ResponsesFit  # of all trials as one condition, under the label None
+    calibrations: list[dict[str, Calibration]]  # by component and measure, for unpooled values
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """One component's pooled results, each (trial,); NaN where it is not measured.
+    """One component's pooled results, each (trial,); NaN where it is not measured."""
 
-    Attributes
-    ----------
-    columns : dict
-        Posterior means and 90% intervals, by column name.
-    variances : dict
-        The posterior variance of each measure, without the error that all trials share.
-    edge : ndarray of bool
-        Whether a trial is more likely than not to peak at an end of the window.
-    """
-
-    columns: dict[str, np.ndarray]
-    variances: dict[str, np.ndarray]
-    edge: np.ndarray
+    columns: dict[str, np.ndarray]  # posterior means and 90% intervals
+    variances: dict[str, np.ndarray]  # by measure, without the error that all trials share
+    edge: np.ndarray  # whether a trial is more likely than not to peak at an end of the window
 
 
 class Tracking:
     """A model applied to trials. Nothing here changes the model.
 
-    Attributes
-    ----------
-    states : dict of ConditionState
-        The posterior of each condition that the model knows, over ``sample.groups[label]``.
+    ``states`` has the posterior of each condition that the model knows, over ``sample.groups``.
     """
 
     def __init__(

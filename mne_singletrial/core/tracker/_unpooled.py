@@ -25,42 +25,22 @@ _RIDGE = 0.01  # of a measure's variance: a baseline much quieter than that cann
 
 @dataclass(frozen=True)
 class Reading:
-    """One measure of each trial, before calibration.
+    """One measure of each trial, before calibration. All are (trial,)."""
 
-    Attributes
-    ----------
-    value : ndarray, shape (n_trials,)
-        What is read off the trial.
-    mean, variance : ndarray, shape (n_trials,)
-        The measure's posterior.
-    scale : ndarray, shape (n_trials,)
-        The relative variance of the noise by which ``value`` differs from ``mean``.
-    """
-
-    value: np.ndarray
-    mean: np.ndarray
+    value: np.ndarray  # what is read off the trial
+    mean: np.ndarray  # of the measure's posterior
     variance: np.ndarray
-    scale: np.ndarray
+    scale: np.ndarray  # the relative variance of the noise by which `value` differs from `mean`
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """The linear map from a reading to an unpooled value; the same for every trial.
-
-    Attributes
-    ----------
-    offset, slope : float
-        The value is ``offset + slope * reading - covariates @ coefficients``.
-    coefficients : ndarray, shape (n_covariates,)
-        Of the regression on the time before the stimulus.
-    excess : float
-        The variance of the values around their posterior means, at a noise scale of 1.
-    """
+    """The linear map from a reading to an unpooled value; the same for every trial."""
 
     offset: float
     slope: float
-    coefficients: np.ndarray
-    excess: float
+    coefficients: np.ndarray  # (covariate,): of the regression on the time before the stimulus
+    excess: float  # the values' variance around their posterior means, at a noise scale of 1
 
     def __call__(self, reading: Reading, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the unpooled values, and their standard errors.

@@ -100,7 +100,7 @@ def update_pattern(state: ConditionState, component: ComponentState) -> float:
 def update_locked(
     state: ConditionState, basis: np.ndarray, relevances: np.ndarray | None, rate: float
 ) -> LockedFit:
-    """ResponsesFit the stimulus-locked part to the average, allowing for the blur of the shifts.
+    """Fit the stimulus-locked part to the average, allowing for the blur of the shifts.
 
     It does not learn from realigned trials, whose noise it would sharpen into waves.
     """

@@ -7,7 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mne_singletrial._log import logger
-from mne_singletrial.contract._arguments import check_choice, check_number
+from mne_singletrial.contract._arguments import (
+    check_basis,
+    check_choice,
+    check_number,
+    check_weight,
+)
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
@@ -49,10 +54,7 @@ class KalmanEstimator(EpochsEstimator):
         """Put each group's trials in order."""
 
     def _fit(self, trials: Trials) -> Coordinates:
-        if isinstance(self.drift, str):
-            check_choice("drift, if not a number,", self.drift, ("auto", "ml"))
-        else:
-            check_number("drift", self.drift, 0)
+        check_weight("drift", self.drift, ("auto", "ml"))
         if self.fmax is not None:
             check_number("fmax", self.fmax, 0, strict=True)
         self._models: dict[Hashable, WalkModel] = {}
@@ -84,7 +86,7 @@ class KalmanEstimator(EpochsEstimator):
         """Give the observation matrix; the wavelet basis has none."""
         n_times, sfreq, fmax = len(trials.times), trials.sfreq, self.fmax or DEFAULT_FMAX
         if not isinstance(self.basis, str):
-            return _checked_basis(self.basis, n_times)
+            return check_basis(self.basis, n_times, _BASES)
         check_choice("basis, if not an array,", self.basis, _BASES)
         size = _bases.basis_size(n_times, sfreq, fmax)
         if self.basis != "wavelet" or self.drift == "auto":
@@ -171,15 +173,3 @@ def _mean_step(steps: np.ndarray, good: np.ndarray) -> float:
     """Give the mean distance between good trials."""
     places = steps.cumsum()[good]
     return float(np.ptp(places) / (len(places) - 1)) if np.ptp(places) else 1.0
-
-
-def _checked_basis(given: Any, n_times: int) -> np.ndarray:
-    basis = np.array(given)
-    if basis.dtype.kind not in "biuf" or basis.ndim != 2 or len(basis) != n_times:
-        raise ValueError(
-            f"basis must be one of {', '.join(map(repr, _BASES))}, or a real array of shape "
-            f"(n_times, k) = ({n_times}, k); got {basis.dtype} of shape {basis.shape}."
-        )
-    if not np.isfinite(basis).all() or not basis.any():
-        raise ValueError("basis must be finite, and not all zero.")
-    return basis.astype(float)
