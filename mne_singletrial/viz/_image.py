@@ -13,7 +13,7 @@ from matplotlib.image import AxesImage
 from mne_singletrial.contract._trials import loaded
 from mne_singletrial.viz._common import finish, grid, legend, named, same_trials, share_y, text
 from mne_singletrial.viz._panel import Panel, draw_panel, make_panels, share_colors
-from mne_singletrial.viz._rows import Rows
+from mne_singletrial.viz._rows import arrange_rows
 from mne_singletrial.viz._tables import select
 
 
@@ -84,7 +84,7 @@ def plot_erp_image(
     epochs = loaded(epochs)
     table = None if peaks is None else select(peaks, ["latency"], component=component)
     panels = make_panels(epochs.info, table, picks, options)
-    arranged = [Rows(epochs, table, panel, order, overlay, options) for panel in panels]
+    arranged = [arrange_rows(epochs, table, panel, order, overlay, options) for panel in panels]
     targets = _targets(panels, axes, options)
     images, figures = [], []
     for panel, rows, target in zip(panels, arranged, targets, strict=True):
@@ -170,7 +170,7 @@ def plot_comparison(
             'Choose one with picks=, or average them with combine="mean".'
         )
     panel, title = panels[0], options.pop("title", None)
-    rows = Rows(several[0], table, panel, order, overlay, options, several[1:])
+    rows = arrange_rows(several[0], table, panel, order, overlay, options, several[1:])
     colorbar, n_rows = options.pop("colorbar", True), 1 + bool(options.get("evoked", True))
     figure, cells = grid(
         axes,

@@ -1,6 +1,7 @@
 """The rows of an ERP image: their order, and the marks that belong on each."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import mne
@@ -21,57 +22,15 @@ _COLORS = ("black", "#F0E442", "#009E73", "#CC79A7")
 _DIAMOND = (4, 0, 0)  # Matplotlib's "D" snaps to pixels, and so slips off its outline
 
 
+@dataclass(frozen=True)
 class Rows:
-    """A table matched to the epochs, and their ``order`` from the bottom row up.
+    """``order`` lists the trials from the bottom row up. The rest is in the epochs' own order."""
 
-    The other attributes are in the epochs' own order.
-    """
-
-    def __init__(
-        self,
-        epochs: mne.BaseEpochs,
-        table: pd.DataFrame | None,
-        panel: Panel,
-        order: Any,
-        overlay: str | None,
-        options: Mapping[str, Any],
-        estimates: Sequence[mne.BaseEpochs] = (),
-    ) -> None:
-        self.components = components = {} if table is None else rows_for(table, epochs, panel.name)
-        metadata = pd.DataFrame() if epochs.metadata is None else epochs.metadata
-        self.overlays = {}
-        if overlay is not None:
-            numeric = list(metadata.select_dtypes("number").columns)
-            if not isinstance(overlay, str) or overlay not in numeric:
-                raise ValueError(f"overlay must name a metadata column of times, one of {numeric}.")
-            times = metadata[overlay].to_numpy(float, na_value=np.nan)
-            if (
-                np.isfinite(times).any()
-                and not ((times >= epochs.tmin) & (times <= epochs.tmax)).any()
-            ):
-                raise ValueError(f"All of {overlay!r} lies outside the epochs. Is it in seconds?")
-            self.overlays["Reaction time" if overlay == "rt" else overlay] = times
-        self.artifact = artifacts([epochs, *estimates], components.values())
-
-        if order is None:
-            indices, label = np.arange(len(epochs)), "Trials"
-        elif isinstance(order, str):
-            key, label = _sort_key(order, components, metadata)
-            indices = key.reset_index(drop=True).sort_values(kind="stable").index.to_numpy()
-        else:
-            if callable(order):
-                scalings = options.get("scalings") or {}
-                scale = scalings.get(panel.ch_type, channel_unit(panel.ch_type)[0])
-                order = order(epochs.times, scale * panel.signal(epochs))
-            indices, label = np.asarray(order), "Trials, sorted"
-            if indices.dtype.kind not in "iu" or sorted(indices.tolist()) != list(
-                range(len(epochs))
-            ):
-                raise ValueError(
-                    f"order must name a column, or hold each index from 0 to {len(epochs) - 1} "
-                    "once. To sort by values, pass their np.argsort."
-                )
-        self.order, self.label = indices, text(label)
+    order: np.ndarray
+    label: str
+    components: dict[str, pd.DataFrame]
+    overlays: dict[str, np.ndarray]
+    artifact: np.ndarray
 
     def mark(self, ax: Axes, peaks: bool = True) -> dict[str, Line2D]:
         """Draw the marks on an image, and give them by their legend entries."""
@@ -104,6 +63,48 @@ class Rows:
             margin(f"{name}: too few trials", has_flag(rows, "few"), "|", shade, place)
         margin("Artifact", self.artifact, "x", "black", 0.015)
         return entries
+
+
+def arrange_rows(
+    epochs: mne.BaseEpochs,
+    table: pd.DataFrame | None,
+    panel: Panel,
+    order: Any,
+    overlay: str | None,
+    options: Mapping[str, Any],
+    estimates: Sequence[mne.BaseEpochs] = (),
+) -> Rows:
+    """Match a table to the epochs, and sort them."""
+    components = {} if table is None else rows_for(table, epochs, panel.name)
+    metadata = pd.DataFrame() if epochs.metadata is None else epochs.metadata
+    overlays = {}
+    if overlay is not None:
+        numeric = list(metadata.select_dtypes("number").columns)
+        if not isinstance(overlay, str) or overlay not in numeric:
+            raise ValueError(f"overlay must name a metadata column of times, one of {numeric}.")
+        times = metadata[overlay].to_numpy(float, na_value=np.nan)
+        if np.isfinite(times).any() and not ((times >= epochs.tmin) & (times <= epochs.tmax)).any():
+            raise ValueError(f"All of {overlay!r} lies outside the epochs. Is it in seconds?")
+        overlays["Reaction time" if overlay == "rt" else overlay] = times
+    artifact = artifacts([epochs, *estimates], components.values())
+
+    if order is None:
+        indices, label = np.arange(len(epochs)), "Trials"
+    elif isinstance(order, str):
+        key, label = _sort_key(order, components, metadata)
+        indices = key.reset_index(drop=True).sort_values(kind="stable").index.to_numpy()
+    else:
+        if callable(order):
+            scalings = options.get("scalings") or {}
+            scale = scalings.get(panel.ch_type, channel_unit(panel.ch_type)[0])
+            order = order(epochs.times, scale * panel.signal(epochs))
+        indices, label = np.asarray(order), "Trials, sorted"
+        if indices.dtype.kind not in "iu" or sorted(indices.tolist()) != list(range(len(epochs))):
+            raise ValueError(
+                f"order must name a column, or hold each index from 0 to {len(epochs) - 1} once. "
+                "To sort by values, pass their np.argsort."
+            )
+    return Rows(indices, text(label), components, overlays, artifact)
 
 
 def _sort_key(
