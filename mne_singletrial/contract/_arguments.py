@@ -54,5 +54,5 @@ def check_basis(given: Any, n_times: int, names: Collection[str]) -> np.ndarray:
             f"({n_times}, k), a row for each sample; got {basis.dtype} of shape {basis.shape}."
         )
     if not np.isfinite(basis).all() or not basis.any():
-        raise ValueError("basis must be finite, and have a non-zero value.")
+        raise ValueError("basis must be a finite, non-zero array: without NaN, and not all zero.")
     return basis.astype(float)

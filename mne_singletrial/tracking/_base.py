@@ -1,6 +1,7 @@
 """Methods whose waveforms and trial table come from one inference."""
 
 from abc import abstractmethod
+from functools import partial
 from typing import Any
 
 import mne
@@ -15,6 +16,8 @@ from mne_singletrial.contract._trials import Trials
 
 class EpochsTracker(EpochsEstimator):
     """An estimator that also has ``track``. Its ``_fit`` may return what ``_infer`` would."""
+
+    _align: Any = None  # what is behind ``align``, in a tracker that has it
 
     @abstractmethod
     def _infer(self, trials: Trials) -> Any:
@@ -36,10 +39,14 @@ class EpochsTracker(EpochsEstimator):
             return build_table(trials, self._measure(self._infer(trials), trials))
 
 
-def fit_once(tracker: EpochsTracker, epochs: mne.BaseEpochs) -> tuple[mne.BaseEpochs, pd.DataFrame]:
-    """Give what ``fit_transform`` and ``track`` would, from one inference."""
-    with log_level(tracker.verbose):
-        trials, known = tracker._read_and_fit(epochs)
-        inferred = known or tracker._infer(trials)
-        table = build_table(trials, tracker._measure(inferred, trials))
-        return tracker._write(trials, inferred), table
+class Inference:
+    """A tracker fitted to epochs, and all that it gives for them, from one inference."""
+
+    def __init__(self, tracker: EpochsTracker, epochs: mne.BaseEpochs) -> None:
+        with log_level(tracker.verbose):
+            trials, known = tracker._read_and_fit(epochs)
+            inferred = known or tracker._infer(trials)
+            self.table = build_table(trials, tracker._measure(inferred, trials))
+            self.estimates = tracker._write(trials, inferred)
+        # Takes a component's name, and whether to align the control.
+        self.align = tracker._align and partial(tracker._align, inferred, trials)

@@ -127,10 +127,12 @@ class WoodyFilter(EpochsTracker):
         aligned : mne.Epochs
             New epochs. An outlier holds the template.
         """
+        with self._reading(epochs) as trials:
+            return self._align(self._infer(trials), trials, self.component_.name, control)
 
+    def _align(self, matched: Match, trials: Trials, name: str, control: bool) -> mne.BaseEpochs:
         def fill(trials: Trials, out: np.ndarray) -> None:
-            rng = np.random.default_rng(0)
-            delays, _ = self._infer(trials)
+            rng, delays = np.random.default_rng(0), matched[0].copy()
             for label, rows in trials.groups.items():
                 good = rows[trials.good[rows]]
                 out[rows[~trials.good[rows]]] = self.template_[label]
@@ -140,8 +142,7 @@ class WoodyFilter(EpochsTracker):
                     delays[good] = _woody.learn_delays(waves, self._window, self._reach)
             shift(out, -delays, out=out)
 
-        with self._reading(epochs) as trials:
-            return write_epochs(trials, fill, mark=self.outliers is not None)
+        return write_epochs(trials, fill, mark=self.outliers is not None)
 
     def _fit(self, trials: Trials) -> None:
         if self.fmax is not None:

@@ -14,7 +14,7 @@ from mne_singletrial.contract._component import baseline_samples
 from mne_singletrial.contract._table import has_flag
 from mne_singletrial.contract._trials import ARTIFACT, read_trials
 from mne_singletrial.core.noise._surrogate import make_steady
-from mne_singletrial.tracking._base import EpochsTracker, fit_once
+from mne_singletrial.tracking._base import EpochsTracker, Inference
 from mne_singletrial.tracking._peaks import PeakTracker
 from mne_singletrial.tracking.component_tracker._tracker import ComponentTracker
 
@@ -43,9 +43,10 @@ class Fit:
         self.measured, self.settings = measured, settings
         self.model = model = make_model(settings)
         if isinstance(model, EpochsTracker):
-            self.estimates, self.table = fit_once(model, measured)
+            found = Inference(model, measured)
+            self.estimates, self.table, self._align = found.estimates, found.table, found.align
         else:
-            self.estimates = model.fit_transform(measured)
+            self.estimates, self._align = model.fit_transform(measured), None
             self.table = PeakTracker(settings.components).track(self.estimates)
         spoiled = self.table["epoch"][has_flag(self.table, "artifact")]
         self.good = ~np.isin(measured.selection, spoiled)
@@ -72,6 +73,4 @@ class Fit:
 
     def align(self, component: str) -> list[mne.BaseEpochs]:
         """Align the measured trials on a component, and then a control, if the method can."""
-        which = [component] if self.tracked else []
-        controls = (False, True) if hasattr(self.model, "align") else ()
-        return [self.model.align(self.measured, *which, control=flag) for flag in controls]
+        return [self._align(component, control) for control in (False, True) if self._align]

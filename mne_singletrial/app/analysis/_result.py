@@ -9,6 +9,8 @@ import pandas as pd
 from mne_singletrial import stats
 from mne_singletrial.app.analysis._method import Fit
 from mne_singletrial.app.analysis._summary import Effect, Summary, completed
+from mne_singletrial.contract._channels import channel_key
+from mne_singletrial.contract._component import Component
 from mne_singletrial.contract._table import MEASURES, has_flag
 from mne_singletrial.contract._units import scale_and_unit, site_channels
 from mne_singletrial.stats._means import mean_and_error, sign_flip_test
@@ -27,6 +29,7 @@ class Result:
         self.table = site[site["epoch"].isin(fit.measured.selection[fit.groups[label]])]
         self.rows = rows = self.table[~has_flag(self.table, "artifact")]
         self.component, self.channel = rows[["component", "channel"]].iloc[0]
+        self.sought = self._sought()
         self.absent, self.few = (bool(has_flag(rows, flag).all()) for flag in ("absent", "few"))
         self.scale, self.unit = scale_and_unit(rows, "amplitude", fit.measured.info)
         names = ["mean_amplitude"] if self.absent else MEASURES  # those that mean something here
@@ -78,12 +81,23 @@ class Result:
 
     def _test_average(self) -> None:
         """Test whether the measured trials show any response, for methods that cannot say so."""
-        components, times = self.fit.settings.components, self.fit.measured.times
-        component = next((c for c in components if c.name == self.component), None)
-        if component is not None and component.locked_to is None:
-            inside = np.flatnonzero((times >= component.tmin) & (times <= component.tmax))
-            peak, p = sign_flip_test(self.waves[:, inside], component.mode)
+        if (sought := self.sought) is not None:
+            times = self.fit.measured.times
+            inside = np.flatnonzero((times >= sought.tmin) & (times <= sought.tmax))
+            peak, p = sign_flip_test(self.waves[:, inside], sought.mode)
             self.sign_flip = self.average[0][inside[peak]], 1e3 * times[inside[peak]], p
+
+    def _sought(self) -> Component | None:
+        """Find the component, if the user gave it a fixed window. Two channels may share a name."""
+        site = list(map(channel_key, site_channels(self.channel, self.fit.measured.info)))
+        named = [c for c in self.fit.settings.components if c.name == self.component]
+        named.sort(
+            key=lambda c: (
+                list(map(channel_key, np.ravel(c.channel or []))) != site,
+                bool(c.channel),
+            )
+        )
+        return named[0] if named and named[0].locked_to is None else None
 
     def _summary(self) -> Summary:
         model, label, reliability = self.fit.model, self.label, {}

@@ -30,13 +30,11 @@ def plot_agreement(shown: list[Result]) -> Figure:
     heights = [-(-len(here) // n_columns) for here in sites.values()]
     size = (min(3.5 + 2.3 * n_columns, 9.6), 0.6 + 2.9 * sum(heights))
     figure, cells = grid(None, sum(heights), n_columns, size)
-    components = shown[0].fit.settings.components
-    windows = {c.name: (c.tmin, c.tmax) for c in components if c.locked_to is None}
     entries: dict[str, Any] = {}
     for here, block in zip(sites.values(), np.split(cells, np.cumsum(heights)[:-1]), strict=True):
         axes = block.ravel()
         for index, (result, ax) in enumerate(zip(here, axes, strict=False)):
-            entries |= _draw(ax, result, windows.get(result.component))
+            entries |= _draw(ax, result)
             if index % n_columns:
                 ax.set_ylabel("")
         share_y(axes[: len(here)])
@@ -46,9 +44,10 @@ def plot_agreement(shown: list[Result]) -> Figure:
     return figure
 
 
-def _draw(ax: Axes, result: Result, window: tuple[float, float] | None) -> dict[str, Any]:
+def _draw(ax: Axes, result: Result) -> dict[str, Any]:
     """Draw one result, and give its marks by their legend entries."""
     summary, unit, times = result.summary, result.unit, result.fit.measured.times
+    window = (result.sought.tmin, result.sought.tmax) if result.sought else None
     average, error = result.from_baseline
     band = ax.fill_between(times, average - error, average + error, color="0.78", lw=0)
     (line,) = ax.plot(times, average, color="black", lw=1, label="measured")

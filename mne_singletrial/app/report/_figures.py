@@ -22,7 +22,7 @@ def plot_averages(shown: list[Result]) -> Figure:
     """Plot each group's plain average and its standard error, a panel for each channel."""
     channels = list(dict.fromkeys(result.channel for result in shown))
     figure, axes = grid(None, len(channels), 1, (8, 0.8 + 2.4 * len(channels)))
-    times, components = shown[0].fit.measured.times, shown[0].fit.settings.components
+    times = shown[0].fit.measured.times
     for channel, ax in zip(channels, axes[:, 0], strict=True):
         here = [result for result in shown if result.channel == channel]
         for index, result in enumerate({result.label: result for result in here}.values()):
@@ -30,9 +30,8 @@ def plot_averages(shown: list[Result]) -> Figure:
             label = f"{capital(group_name(result.summary))} ({len(result.rows)} trials)"
             ax.fill_between(times, mean - error, mean + error, color=color(index), alpha=0.2, lw=0)
             ax.plot(times, mean, color=color(index), label=text(label))
-        for component in components:
-            if component.locked_to is None and component.name in {r.component for r in here}:
-                ax.axvspan(component.tmin, component.tmax, color="0.5", alpha=0.1, lw=0)
+        for sought in dict.fromkeys(result.sought for result in here if result.sought):
+            ax.axvspan(sought.tmin, sought.tmax, color="0.5", alpha=0.1, lw=0)
         format_waveform_axes(ax, times, here[0].unit, channel)
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     return figure

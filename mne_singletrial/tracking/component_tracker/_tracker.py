@@ -167,27 +167,29 @@ class ComponentTracker(EpochsTracker):
             New epochs. An outlier holds the model's prediction. A trial without a latency, and
             channels that were not picked, are not shifted.
         """
-        self._check_fitted()
-        names = [c.name for c in self.components_]
-        if component not in names and (component is not None or len(names) > 1):
-            raise ValueError(f"component must be one of {listing(names)}, got {component!r}.")
-        index = 0 if component is None else names.index(component)
+        with self._reading(epochs) as trials:
+            names = [c.name for c in self.components_]
+            if component not in names and (component is not None or len(names) > 1):
+                raise ValueError(f"component must be one of {listing(names)}, got {component!r}.")
+            return self._align(self._infer(trials), trials, component or names[0], control)
 
+    def _align(
+        self, tracking: Tracking, trials: Trials, name: str, control: bool
+    ) -> mne.BaseEpochs:
         def fill(trials: Trials, out: np.ndarray) -> None:
-            tracking = self._infer(trials)
             self._predict(tracking, out, ~trials.good)
+            shown, index = tracking, [c.name for c in self.components_].index(name)
             if control:
                 remove_variation(tracking, out)
-                tracking = Tracking(self._model, replace(tracking.sample, data=out))
-            latency, delays = tracking.estimates[index].columns["latency"], np.zeros(len(out))
+                shown = Tracking(self._model, replace(tracking.sample, data=out))
+            latency, delays = shown.estimates[index].columns["latency"], np.zeros(len(out))
             for rows in trials.groups.values():
                 rows = rows[np.isfinite(latency[rows])]
                 if (usable := rows[trials.good[rows]]).size:
                     delays[rows] = latency[usable].mean() - latency[rows]
             shift(out, delays * trials.sfreq, out=out)
 
-        with self._reading(epochs) as trials:
-            return write_epochs(trials, fill, mark=self.outliers is not None)
+        return write_epochs(trials, fill, mark=self.outliers is not None)
 
     def _fit(self, trials: Trials) -> Tracking:
         self.components_ = as_components(self.components)

@@ -40,7 +40,7 @@ def test_the_control_is_steady_within_the_models_groups(make_epochs, by):
     np.testing.assert_allclose(control.average().data, epochs.average().data, atol=1e-12)
 
 
-def test_one_inference_gives_the_commands_estimates_table_and_statistics(
+def test_one_inference_gives_the_commands_estimates_table_statistics_and_figures(
     clean, vhdr, track, monkeypatch
 ):
     construct, measured = Tracking.__init__, []
@@ -50,7 +50,5 @@ def test_one_inference_gives_the_commands_estimates_table_and_statistics(
         construct(self, model, sample, *arguments, **options)
 
     monkeypatch.setattr(Tracking, "__init__", counting)
-    # The tracker's `align`, which one figure needs, makes an inference of its own at each call.
-    monkeypatch.setattr(Fit, "align", lambda *_: [])
     assert track(vhdr, "--event", 6, method=None, figures=True).status == 0
     assert sum(measured) == 1
