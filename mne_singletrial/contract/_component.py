@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mne_singletrial._log import listing
-from mne_singletrial.contract._arguments import check_choice, check_number
-from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.signal._measures import orient
+from ._arguments import check_choice, check_number
+from ._trials import Trials
 
 _SHORTEST_BASELINE = 3  # samples
 

@@ -13,9 +13,9 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from mne_singletrial._log import Verbose, listing, log_level, warn
-from mne_singletrial.contract._output import write_epochs
-from mne_singletrial.contract._trials import ARTIFACT, Trials, read_trials
 from mne_singletrial.core.noise._outliers import TypicalRange
+from ._output import write_epochs
+from ._trials import ARTIFACT, Trials, read_trials
 
 MIN_FOR_RANGE = 5  # fewer trials cannot say what is typical of them
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import listing
-from mne_singletrial.contract._table import KEYS, check_table, other_condition
+from ._table import KEYS, check_table, other_condition
 
 
 def add_metadata(epochs: mne.BaseEpochs, table: pd.DataFrame) -> mne.BaseEpochs:

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial.contract._trials import ARTIFACT, Trials
+from ._trials import ARTIFACT, Trials
 
 
 def write_epochs(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import listing
-from mne_singletrial.contract._trials import Trials
+from ._trials import Trials
 
 KEYS = ("epoch", "condition", "component", "channel")
 MEASURES = ("latency", "amplitude", "mean_amplitude")

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import listing
-from mne_singletrial.contract._channels import find_channel, resolve_picks
 from mne_singletrial.core.noise._outliers import extremes
+from ._channels import find_channel, resolve_picks
 
 ARTIFACT = "singletrial_artifact"
 

@@ -3,7 +3,7 @@
 import mne
 import pandas as pd
 
-from mne_singletrial.contract._channels import find_channel
+from ._channels import find_channel
 
 
 def is_time(measure: str) -> bool:

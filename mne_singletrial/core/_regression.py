@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special, stats
 
-from mne_singletrial.core.kalman._walks import Walks
+from .kalman._walks import Walks
 
 
 class Slope(NamedTuple):

@@ -10,7 +10,7 @@ from sklearn.svm import SVC
 from mne_singletrial._log import Verbose
 from mne_singletrial.core.detection._scores import Scorer, typical_size
 from mne_singletrial.core.kalman._gaussian_sum import gaussian_design, sample_gains, window_readout
-from mne_singletrial.detection._base import Detector
+from ._base import Detector
 
 _CLIP = 6  # median absolute deviations: 4 SDs of Gaussian noise
 

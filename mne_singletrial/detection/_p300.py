@@ -9,7 +9,7 @@ from mne_singletrial._log import Verbose
 from mne_singletrial.contract._arguments import check_number
 from mne_singletrial.core.detection._likelihood import fit_likelihood_ratio
 from mne_singletrial.core.detection._scores import Scorer
-from mne_singletrial.detection._base import Detector
+from ._base import Detector
 
 
 class P300Detector(Detector):

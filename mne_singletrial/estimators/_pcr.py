@@ -6,7 +6,7 @@ import numpy as np
 
 from mne_singletrial._log import Verbose
 from mne_singletrial.contract._trials import Trials
-from mne_singletrial.estimators._subspace import SubspaceEstimator
+from ._subspace import SubspaceEstimator
 
 
 class PrincipalComponentRegression(SubspaceEstimator):

@@ -6,9 +6,9 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial.simulation._noise import Noise
-from mne_singletrial.simulation._response import draw_truth, patterns, sources
-from mne_singletrial.simulation._trials import as_epochs
+from ._noise import Noise
+from ._response import draw_truth, patterns, sources
+from ._trials import as_epochs
 
 
 def simulate_epochs(

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import median_abs_deviation
 
 from mne_singletrial.core._memory import require_memory
-from mne_singletrial.simulation._scalp import as_names, directions, make_info, topography
+from ._scalp import as_names, directions, make_info, topography
 
 _DEFAULT_LEVEL = 10e-6  # V
 _KNEE = 0.5  # Hz; the 1/f spectrum levels off below it, as after a high-pass filter

@@ -6,8 +6,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial.simulation._noise import Noise
-from mne_singletrial.simulation._response import draw_truth, patterns, sources
+from ._noise import Noise
+from ._response import draw_truth, patterns, sources
 
 _MARGIN = 2.0  # s of noise before the first stimulus and after the last response
 _REACH = 0.5  # s from the P300's peak; beyond it the wave is under 1e-11 of its height

@@ -4,8 +4,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial.simulation._noise import Noise
-from mne_singletrial.simulation._trials import as_epochs, check_count, target_rows
+from ._noise import Noise
+from ._trials import as_epochs, check_count, target_rows
 
 _WIDTH = 0.025  # s; the standard deviation of both waves
 _CYCLES = 1.5  # of the P300's change, over the session

@@ -6,8 +6,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial.simulation._noise import Noise
-from mne_singletrial.simulation._trials import as_epochs, check_count, target_rows
+from ._noise import Noise
+from ._trials import as_epochs, check_count, target_rows
 
 _CHANNELS = ["F3", "P3", "F4", "P4"]
 _SHARES = np.array([[1.0, 0.5], [0.5, 1.0]])  # (component, frontal or parietal)

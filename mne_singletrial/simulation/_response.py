@@ -4,8 +4,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial.simulation._scalp import topography
-from mne_singletrial.simulation._trials import check_count
+from ._scalp import topography
+from ._trials import check_count
 
 _RISE, _FALL = 0.05, 0.07  # s; standard deviations of the P300's two flanks
 _N1_AMPLITUDE, _N1_LATENCY, _N1_WIDTH = -4e-6, 0.1, 0.02  # V, s, s

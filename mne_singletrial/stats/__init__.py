@@ -14,6 +14,6 @@ The rows for amplitude and latency come first, and all those for mean amplitude 
 amplitude needs no peak, so trials flagged ``absent`` count for it.
 """
 
-from mne_singletrial.stats._within import compare, correlate, trend
+from ._within import compare, correlate, trend
 
 __all__ = ["compare", "correlate", "trend"]

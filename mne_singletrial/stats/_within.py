@@ -10,6 +10,7 @@ from mne_singletrial._log import listing
 from mne_singletrial.contract._arguments import check_choice, check_number
 from mne_singletrial.contract._table import check_table, has_flag
 from mne_singletrial.core._regression import Slope, regress
+from mne_singletrial.core.signal._bases import cosine_basis
 
 _FEWEST_TRIALS = 6
 _FEWEST_TO_COMPARE = 3  # in each condition
@@ -294,5 +295,5 @@ def _variances(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
 
 def _slow_cosines(positions: np.ndarray) -> np.ndarray:
     """Span the changes slower than about one cycle in 25 trials, up to 15 cycles."""
-    phase = np.pi * (np.arange(len(positions)) + 0.5) / len(positions)
-    return np.cos(np.outer(phase, np.arange(1, min(30, 1 + len(positions) // 12) + 1)))
+    n_trials = len(positions)
+    return cosine_basis(n_trials, min(30, 1 + n_trials // 12) + 1)[:, 1:]

@@ -17,8 +17,8 @@ from mne_singletrial.core._memory import require_memory
 from mne_singletrial.core.rbpf._bumps import Span, unit_bumps
 from mne_singletrial.core.rbpf._learn import PairFit, learn_pair
 from mne_singletrial.core.rbpf._track import BYTES_A_PARTICLE, PairTrack, WalkSteps, track_pair
-from mne_singletrial.tracking._base import EpochsTracker
-from mne_singletrial.tracking._pairs import cooperation_matrix, resolve_pairs, warn_if_unlike
+from ._base import EpochsTracker
+from ._pairs import cooperation_matrix, resolve_pairs, warn_if_unlike
 
 _COMPONENTS = ("P3a", "P3b")
 _MIN_WINDOW = 0.08  # s

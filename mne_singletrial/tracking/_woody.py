@@ -23,7 +23,7 @@ from mne_singletrial.core.noise._surrogate import make_steady
 from mne_singletrial.core.signal import _woody
 from mne_singletrial.core.signal._measures import find_peak
 from mne_singletrial.core.signal._shift import shift
-from mne_singletrial.tracking._base import EpochsTracker
+from ._base import EpochsTracker
 
 # Each trial's delay, in samples, and its gain. An outlier's are 0 and 1.
 Match = tuple[np.ndarray, np.ndarray]

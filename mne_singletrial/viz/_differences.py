@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from mne_singletrial.contract._units import is_signal, scale_and_unit
-from mne_singletrial.viz import _common, _tables
-from mne_singletrial.viz._common import text
+from . import _common, _tables
+from ._common import text
 
 
 def plot_channel_differences(

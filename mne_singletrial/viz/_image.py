@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from mne_singletrial.contract._trials import loaded
-from mne_singletrial.viz._common import finish, grid, legend, named, same_trials, share_y, text
-from mne_singletrial.viz._panel import Panel, draw_panel, make_panels, share_colors
-from mne_singletrial.viz._rows import arrange_rows
-from mne_singletrial.viz._tables import select
+from ._common import finish, grid, legend, named, same_trials, share_y, text
+from ._panel import Panel, draw_panel, make_panels, share_colors
+from ._rows import arrange_rows
+from ._tables import select
 
 
 def plot_erp_image(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from mne_singletrial.contract._units import channel_unit, site_channels
 from mne_singletrial.tracking.component_tracker._tracker import ComponentTracker
-from mne_singletrial.viz._common import GREY, color, finish, grid, text, tidy
+from ._common import GREY, color, finish, grid, text, tidy
 
 _MOST_LABELS = 12
 

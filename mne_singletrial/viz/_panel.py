@@ -12,8 +12,8 @@ from matplotlib.figure import SubFigure
 from matplotlib.image import AxesImage
 
 from mne_singletrial.contract._units import channel_unit, site_channels
-from mne_singletrial.viz._common import as_list, is_type, pick_names, round_ticks, text, tidy
-from mne_singletrial.viz._tables import tracked_channels
+from ._common import as_list, is_type, pick_names, round_ticks, text, tidy
+from ._tables import tracked_channels
 
 # As in MNE's images, whose "gfp" is the root mean square for every channel type.
 _COMBINE: dict[str, Callable[[np.ndarray], np.ndarray]] = {

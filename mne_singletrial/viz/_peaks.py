@@ -13,8 +13,8 @@ from matplotlib.patches import Patch
 
 from mne_singletrial.contract._table import has_flag
 from mne_singletrial.contract._units import is_signal, is_time, scale_and_unit
-from mne_singletrial.viz import _common, _tables
-from mne_singletrial.viz._common import GREY, text
+from . import _common, _tables
+from ._common import GREY, text
 
 # A doubtful value is drawn hollow. Later flags overrule earlier ones.
 _DOUBTS = {

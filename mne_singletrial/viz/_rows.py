@@ -13,9 +13,9 @@ from matplotlib.patheffects import Normal, Stroke
 
 from mne_singletrial.contract._table import has_flag
 from mne_singletrial.contract._units import channel_unit, is_signal, is_time
-from mne_singletrial.viz._common import marker_size, text
-from mne_singletrial.viz._panel import Panel
-from mne_singletrial.viz._tables import artifacts, rows_for, values
+from ._common import marker_size, text
+from ._panel import Panel
+from ._tables import artifacts, rows_for, values
 
 # These stand out from red and from blue.
 _COLORS = ("black", "#F0E442", "#009E73", "#CC79A7")

@@ -11,7 +11,7 @@ from mne_singletrial.contract._channels import channel_key
 from mne_singletrial.contract._table import check_table, has_flag, other_condition
 from mne_singletrial.contract._trials import marked_trials
 from mne_singletrial.contract._units import is_time
-from mne_singletrial.viz._common import as_list, pick_names, text
+from ._common import as_list, pick_names, text
 
 _KEYS = ["epoch", "component", "channel"]
 MOST_CHANNELS = 6

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mne_singletrial.contract._units import is_signal, scale_and_unit
-from mne_singletrial.viz import _common, _tables
-from mne_singletrial.viz._common import GREY, text
+from . import _common, _tables
+from ._common import GREY, text
 
 _FEWEST_CHANNELS = 4
 

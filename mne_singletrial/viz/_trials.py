@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from mne_singletrial.contract._table import has_flag
 from mne_singletrial.contract._units import channel_unit
-from mne_singletrial.viz import _common, _tables
-from mne_singletrial.viz._common import GREY, text
-from mne_singletrial.viz._panel import Panel, make_panels
+from . import _common, _tables
+from ._common import GREY, text
+from ._panel import Panel, make_panels
 
 
 def plot_trials(

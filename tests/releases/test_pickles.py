@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import NotFittedError
 
 import mne_singletrial as st
-
 from . import _store
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from mne_singletrial.app.analysis._summary import Effect, completed, group_name
 from mne_singletrial.contract._table import has_flag
 from mne_singletrial.stats._means import t_test
+from ._summary import Effect, completed, group_name
 
 N_BLOCKS = 4
 _KEYS = ["component", "channel", "group"]

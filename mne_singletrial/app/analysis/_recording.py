@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial import stats
-from mne_singletrial.app.analysis._method import Fit
-from mne_singletrial.app.analysis._result import Result
-from mne_singletrial.app.analysis._summary import Effect, group_name
 from mne_singletrial.contract._table import MEASURES, has_flag
+from ._method import Fit
+from ._result import Result
+from ._summary import Effect, group_name
 
 USED, OUTLIER = "measured", "outlier"
 

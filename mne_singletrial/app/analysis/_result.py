@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial import stats
-from mne_singletrial.app.analysis._method import Fit
-from mne_singletrial.app.analysis._summary import Effect, Summary, completed
 from mne_singletrial.contract._channels import channel_key
 from mne_singletrial.contract._component import Component
 from mne_singletrial.contract._table import MEASURES, has_flag
 from mne_singletrial.contract._units import scale_and_unit, site_channels
+from mne_singletrial.core.signal._measures import subtract_baseline
 from mne_singletrial.stats._means import mean_and_error, sign_flip_test
+from ._method import Fit
+from ._summary import Effect, Summary, completed
 
 
 class Result:
@@ -65,7 +66,7 @@ class Result:
     def _waves(self, epochs: mne.BaseEpochs, baseline: slice | None = None) -> np.ndarray:
         data = epochs.get_data(site_channels(self.channel, epochs.info)).mean(axis=1)
         waves = self.scale * data[np.isin(epochs.selection, self.rows["epoch"])]
-        return waves if baseline is None else waves - waves[:, baseline].mean(axis=1, keepdims=True)
+        return subtract_baseline(waves, baseline)
 
     def _test_trials(self) -> None:
         rows = self.rows.assign(condition="")  # or `stats` would split the group by event
@@ -91,12 +92,8 @@ class Result:
         """Find the component, if the user gave it a fixed window. Two channels may share a name."""
         site = list(map(channel_key, site_channels(self.channel, self.fit.measured.info)))
         named = [c for c in self.fit.settings.components if c.name == self.component]
-        named.sort(
-            key=lambda c: (
-                list(map(channel_key, np.ravel(c.channel or []))) != site,
-                bool(c.channel),
-            )
-        )
+        here = [c for c in named if list(map(channel_key, np.ravel(c.channel or []))) == site]
+        named = here or [c for c in named if c.channel is None] or named
         return named[0] if named and named[0].locked_to is None else None
 
     def _summary(self) -> Summary:

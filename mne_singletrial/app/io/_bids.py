@@ -4,8 +4,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from mne_singletrial.app.io._markers import from_raw
-from mne_singletrial.app.io._recording import Recording
+from ._markers import from_raw
+from ._recording import Recording
 
 _ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd")
 _DATATYPES = ("eeg", "meg", "ieeg")

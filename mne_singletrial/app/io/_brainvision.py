@@ -23,8 +23,8 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial.app._text import count, decode
-from mne_singletrial.app.io._reader import Reader
-from mne_singletrial.app.io._recording import Recording, from_segments, marker_table
+from ._reader import Reader
+from ._recording import Recording, from_segments, marker_table
 
 DATA_ENDINGS = (".eeg", ".dat", ".seg")
 _BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import mne
 
-from mne_singletrial.app.io._reader import SingleFile
+from ._reader import SingleFile
 
 
 class EDF(SingleFile):

@@ -6,8 +6,8 @@ import mne
 import numpy as np
 import pymatreader
 
-from mne_singletrial.app.io._reader import Reader
-from mne_singletrial.app.io._recording import Recording, from_segments, marker_table
+from ._reader import Reader
+from ._recording import Recording, from_segments, marker_table
 
 
 class EEGLAB(Reader):

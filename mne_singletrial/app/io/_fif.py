@@ -6,8 +6,8 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from mne_singletrial.app.io._reader import Reader
-from mne_singletrial.app.io._recording import Recording, marker_table
+from ._reader import Reader
+from ._recording import Recording, marker_table
 
 
 class FIF(Reader):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mne_singletrial.app.io._recording import Recording, marker_table
+from ._recording import Recording, marker_table
 
 _PAUSE = re.compile(r"((bad|edge) )?boundary$|new segment", re.IGNORECASE)
 _COMBINED_TRIGGERS = ("STI101", "STI 014", "Status")

@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from mne_singletrial.app.io import _bids
-from mne_singletrial.app.io._read import main_file
-from mne_singletrial.app.io._reader import is_plain_folder
+from . import _bids
+from ._read import main_file
+from ._reader import is_plain_folder
 
 
 def list_recordings(named: Iterable[str | os.PathLike[str]]) -> list[Path]:

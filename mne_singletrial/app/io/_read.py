@@ -6,9 +6,9 @@ from pathlib import Path
 
 import mne
 
-from mne_singletrial.app.io import _bids, _brainvision, _edf, _eeglab, _fif
-from mne_singletrial.app.io._reader import Folder, Reader, SingleFile, is_plain_folder
-from mne_singletrial.app.io._recording import Recording
+from . import _bids, _brainvision, _edf, _eeglab, _fif
+from ._reader import Folder, Reader, SingleFile, is_plain_folder
+from ._recording import Recording
 
 
 def _ends_in(*endings: str) -> Callable[[Path], bool]:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import mne
 
-from mne_singletrial.app.io import _bids
-from mne_singletrial.app.io._markers import from_raw
-from mne_singletrial.app.io._recording import Recording
+from . import _bids
+from ._markers import from_raw
+from ._recording import Recording
 
 
 class Reader:

@@ -14,7 +14,7 @@ from mne_singletrial.app._text import count
 from mne_singletrial.app.io._paths import plain_name
 from mne_singletrial.app.io._recording import Recording
 from mne_singletrial.app.io._sheet import read_sheet
-from mne_singletrial.app.preprocess._events import reaction_times
+from ._events import reaction_times
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from mne_singletrial._log import listing
 from mne_singletrial.app._settings import BASELINE, EPOCH, Settings, Span
 from mne_singletrial.app._text import count
 from mne_singletrial.app.io._recording import Recording
-from mne_singletrial.app.preprocess import _cleaning, _saturation
-from mne_singletrial.app.preprocess._cleaning import SATURATED
-from mne_singletrial.app.preprocess._saturation import Mask, Samples, filter_around, runs
 from mne_singletrial.contract._channels import resolve_picks
 from mne_singletrial.contract._trials import ARTIFACT, marked_trials
 from mne_singletrial.core._memory import require_memory
+from . import _cleaning, _saturation
+from ._cleaning import SATURATED
+from ._saturation import Mask, Samples, filter_around, runs
 
 # Faster recordings are decimated towards this rate (Hz), if the low-pass filter allows it.
 _FAST_ENOUGH = 1000.0

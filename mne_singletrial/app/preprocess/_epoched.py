@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from mne_singletrial._log import listing
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.io._recording import Recording
-from mne_singletrial.app.preprocess import _cleaning
 from mne_singletrial.contract._channels import resolve_picks
 from mne_singletrial.contract._trials import ARTIFACT, marked_trials
+from . import _cleaning
 
 
 def select_epochs(

@@ -9,13 +9,13 @@ import pandas as pd
 from mne_singletrial._log import listing
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.io._recording import Recording
-from mne_singletrial.app.preprocess._behaviour import Sheet, matches_query, trial_metadata
-from mne_singletrial.app.preprocess._cleaning import SATURATED, channel_roles
-from mne_singletrial.app.preprocess._continuous import cut_raw
-from mne_singletrial.app.preprocess._epoched import select_epochs
-from mne_singletrial.app.preprocess._events import find_trials
-from mne_singletrial.app.preprocess._labels import tidy_channels
 from mne_singletrial.contract._channels import resolve_picks
+from ._behaviour import Sheet, matches_query, trial_metadata
+from ._cleaning import SATURATED, channel_roles
+from ._continuous import cut_raw
+from ._epoched import select_epochs
+from ._events import find_trials
+from ._labels import tidy_channels
 
 
 @dataclass(frozen=True)

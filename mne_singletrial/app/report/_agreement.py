@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._result import Result
 from mne_singletrial.app.analysis._summary import group_name
-from mne_singletrial.app.report._figures import format_waveform_axes
-from mne_singletrial.app.report._words import capital
 from mne_singletrial.viz._common import color, grid, legend, round_ticks, share_y, text
+from ._figures import format_waveform_axes
+from ._words import capital
 
 _MOST_COLUMNS = 3
 _ALARM = "#B00020"

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 
 from mne_singletrial.app.analysis._result import Result
 from mne_singletrial.app.analysis._summary import group_name
-from mne_singletrial.app.report._words import capital
 from mne_singletrial.contract._table import has_flag
 from mne_singletrial.contract._units import site_channels
 from mne_singletrial.viz._common import GREY, color, grid, share_y, text, tidy
 from mne_singletrial.viz._image import plot_comparison, plot_erp_image
+from ._words import capital
 
 
 def plot_averages(shown: list[Result]) -> Figure:

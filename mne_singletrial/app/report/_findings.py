@@ -11,8 +11,8 @@ from mne_singletrial.app.analysis._recording import OUTLIER, USED, Analysis, Con
 from mne_singletrial.app.analysis._result import Result
 from mne_singletrial.app.analysis._summary import Summary, group_name
 from mne_singletrial.app.preprocess._cleaning import SATURATED
-from mne_singletrial.app.report._words import effect, number, title, words
 from mne_singletrial.contract._table import has_flag
+from ._words import effect, number, title, words
 
 # A reliability of at least so much earns the word.
 _GRADES = ((0.7, "good"), (0.5, "moderate"))

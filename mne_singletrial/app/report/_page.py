@@ -8,9 +8,9 @@ from mne_singletrial import viz
 from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._recording import USED, Analysis
 from mne_singletrial.app.analysis._result import Result
-from mne_singletrial.app.report import _figures, _findings, _html, _tables
-from mne_singletrial.app.report._agreement import plot_agreement
-from mne_singletrial.app.report._words import caution, title
+from . import _figures, _findings, _html, _tables
+from ._agreement import plot_agreement
+from ._words import caution, title
 
 _MOST_RESULTS = 12  # with sentences and figures of their own
 _MOST_THUMBNAILS = 4

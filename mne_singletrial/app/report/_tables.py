@@ -13,10 +13,10 @@ from mne_singletrial.app._text import p_value
 from mne_singletrial.app.analysis._recording import OUTLIER, USED
 from mne_singletrial.app.analysis._summary import Summary
 from mne_singletrial.app.preprocess._cleaning import SATURATED
-from mne_singletrial.app.report._html import table
-from mne_singletrial.app.report._words import capital, number, words
 from mne_singletrial.contract._table import MEASURES
 from mne_singletrial.viz._common import as_list
+from ._html import table
+from ._words import capital, number, words
 
 
 def summary_table(summaries: list[Summary]) -> str:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from mne_singletrial._log import Verbose, log_level, logger, warn
 from mne_singletrial.app._settings import BAND, CHANNEL, METHOD, WINDOW, Settings, Span
-from mne_singletrial.app.study._run import run_study
 from mne_singletrial.contract._component import Component, as_components
+from ._run import run_study
 
 PathLike = str | os.PathLike[str]
 

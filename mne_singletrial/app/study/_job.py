@@ -22,7 +22,7 @@ from mne_singletrial.app.io._table import for_people, to_record
 from mne_singletrial.app.preprocess._behaviour import Sheet
 from mne_singletrial.app.preprocess._prepare import prepare
 from mne_singletrial.app.report._page import build_report
-from mne_singletrial.app.study._store import Store, file_digest
+from ._store import Store, file_digest
 
 # Matplotlib and the capture of warnings are not safe in the threads of one Dask worker.
 _ONE_AT_A_TIME = threading.Lock()

@@ -22,9 +22,9 @@ from mne_singletrial.app.io._table import write_csv
 from mne_singletrial.app.preprocess._behaviour import assign_sheets
 from mne_singletrial.app.report.group._findings import recorded
 from mne_singletrial.app.report.group._page import write_group_report
-from mne_singletrial.app.study._job import Job, run_job
-from mne_singletrial.app.study._store import STUDY, Store
-from mne_singletrial.app.study._workers import run_jobs
+from ._job import Job, run_job
+from ._store import STUDY, Store
+from ._workers import run_jobs
 
 TABLE, GROUP = "trials.csv", "group.html"
 _EDITED = "{} (edited, or not from this command)"

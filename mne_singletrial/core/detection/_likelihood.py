@@ -11,10 +11,10 @@ from scipy import linalg
 from scipy.special import log_softmax, softmax
 
 from mne_singletrial.core._memory import require_memory
-from mne_singletrial.core.detection._scores import typical_size
 from mne_singletrial.core.noise._stationary import block_toeplitz_covariance
 from mne_singletrial.core.noise._stop_band import count_usable_cosines
 from mne_singletrial.core.signal._bases import cosine_basis, gaussian
+from ._scores import typical_size
 
 _MAX_FEATURES = 2048  # spatial components times samples; the cost grows with its cube
 _CLIP = 1.75  # largest root mean square over components of a whitened sample

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 from scipy import signal
 
-from mne_singletrial.core.detection._scores import Scorer, Screen
+from ._scores import Scorer, Screen
 
 _BLIND = 25  # steps in a row with nothing but artefacts, after which the user should know
 

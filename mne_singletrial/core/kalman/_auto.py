@@ -14,12 +14,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core.kalman import _priors
-from mne_singletrial.core.kalman._models import WalkModel
-from mne_singletrial.core.kalman._walks import Walks
 from mne_singletrial.core.noise import _sources
 from mne_singletrial.core.signal._bases import Frame
 from mne_singletrial.core.signal._measures import subtract_baseline
+from . import _priors
+from ._models import WalkModel
+from ._walks import Walks
 
 _N_FULL = 6  # the leading sources hold the response, and get a full Q and P; the rest diagonal ones
 _DRIFT_PERIOD = 16  # trials; whatever is slower may be drift, and is left out of the noise

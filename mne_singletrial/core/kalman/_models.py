@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core.kalman._walks import Walks
 from mne_singletrial.core.signal._bases import Frame
 from mne_singletrial.core.signal._measures import subtract_baseline
+from ._walks import Walks
 
 
 class Transform(Protocol):

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core.noise._scales import noise_scales, pool_variance
+from ._scales import noise_scales, pool_variance
 
 # The least noise variance, as a share of the mean square. It keeps noise-free data well posed.
 _FLOOR = 1e-10

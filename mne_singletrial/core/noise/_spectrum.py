@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from mne_singletrial.core.noise._scales import noise_scales, pool_variance
 from mne_singletrial.core.signal._bases import gaussian
+from ._scales import noise_scales, pool_variance
 
 _RIDGE = 1e-7  # of the data's power; all that stands between noise-free data and a division by 0
 _BAND_EDGES = np.array([0, 4, 10, 18, 30, 50, 90])  # in cosines, about an octave apart

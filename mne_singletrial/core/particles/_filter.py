@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import softmax
 
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core.particles._resampling import effective_sample_size, systematic_counts
+from ._resampling import effective_sample_size, systematic_counts
 
 _BLOCK = 2**15  # particles handled at once: their few arrays stay in the processor's cache
 _FIRST = 3  # the first cloud covers this many observations, in case the first is a wild one

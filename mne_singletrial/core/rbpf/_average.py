@@ -6,9 +6,9 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 
 from mne_singletrial.core.noise._spectrum import whitening_matrix
-from mne_singletrial.core.rbpf._bumps import FRONTAL, LATENCY, WIDTH, Span, linearize, unit_bumps
-from mne_singletrial.core.rbpf._model import PairModel
-from mne_singletrial.core.rbpf._prior import MIN_GAP, EffectsPrior, flatten, update
+from ._bumps import FRONTAL, LATENCY, WIDTH, Span, linearize, unit_bumps
+from ._model import PairModel
+from ._prior import MIN_GAP, EffectsPrior, flatten, update
 
 # The drop in chi-squared that the first and the second bump must bring. Noise alone brings it in
 # a few recordings of 100. The second has less room to search, so its penalty is lower.

@@ -6,11 +6,11 @@ import numpy as np
 
 from mne_singletrial.core.noise._spectrum import fit_pair_spectrum, whitening_matrix
 from mne_singletrial.core.noise._stop_band import count_usable_cosines
-from mne_singletrial.core.rbpf._average import choose_bumps
-from mne_singletrial.core.rbpf._bumps import FRONTAL, MIN_WIDTH, PARIETAL, WIDTH, Span, linearize
-from mne_singletrial.core.rbpf._dynamics import estimate_dynamics
-from mne_singletrial.core.rbpf._model import LocalFit, PairModel
-from mne_singletrial.core.rbpf._prior import EffectsPrior, update
+from ._average import choose_bumps
+from ._bumps import FRONTAL, MIN_WIDTH, PARIETAL, WIDTH, Span, linearize
+from ._dynamics import estimate_dynamics
+from ._model import LocalFit, PairModel
+from ._prior import EffectsPrior, update
 
 _WARM_UP, _ITERATIONS = 4, 16
 _RIDGE = 0.01**2  # of the average's peak, squared; it keeps noise-free data in the particles' reach

@@ -12,7 +12,7 @@ import numpy as np
 
 from mne_singletrial.core.noise._scales import pool_variance
 from mne_singletrial.core.noise._spectrum import whitening_matrix
-from mne_singletrial.core.rbpf._bumps import (
+from ._bumps import (
     DELAY,
     FRONTAL,
     LATENCY,

@@ -3,16 +3,8 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from mne_singletrial.core.rbpf._bumps import (
-    DELAY,
-    FRONTAL,
-    LATENCY,
-    MAX_WIDTH,
-    MIN_WIDTH,
-    WIDTH,
-    Span,
-)
-from mne_singletrial.core.rbpf._model import PairModel, locked_centres, trust_factor
+from ._bumps import DELAY, FRONTAL, LATENCY, MAX_WIDTH, MIN_WIDTH, WIDTH, Span
+from ._model import PairModel, locked_centres, trust_factor
 
 MIN_GAP = 0.02  # s by which the mean P3a leads the mean P3b, at both channels
 _WIDTH, _WIDTH_SD = 0.05, 0.03  # s

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mne_singletrial.core.rbpf._bumps import DELAY, delay_signs, unit_bumps
-from mne_singletrial.core.rbpf._model import PairModel
+from ._bumps import DELAY, delay_signs, unit_bumps
+from ._model import PairModel
 
 MAX_POINTS = np.array([384, 48])  # latencies, widths
 _MIN_POINTS = np.array([32, 8])

@@ -7,20 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from mne_singletrial.core.rbpf._bumps import (
-    DELAY,
-    FRONTAL,
-    LATENCY,
-    MAX_WIDTH,
-    MIN_WIDTH,
-    PARIETAL,
-    WIDTH,
-    delay_signs,
-)
-from mne_singletrial.core.rbpf._filter import Constraints, Observation, PairFilter, Process
-from mne_singletrial.core.rbpf._learn import PairFit, normalize
-from mne_singletrial.core.rbpf._model import LocalFit, PairModel
-from mne_singletrial.core.rbpf._table import BumpTable
+from ._bumps import DELAY, FRONTAL, LATENCY, MAX_WIDTH, MIN_WIDTH, PARIETAL, WIDTH, delay_signs
+from ._filter import Constraints, Observation, PairFilter, Process
+from ._learn import PairFit, normalize
+from ._model import LocalFit, PairModel
+from ._table import BumpTable
 
 BYTES_A_PARTICLE = 3000
 _ITERATIONS = 12

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft, signal
 
-from mne_singletrial.core.signal._measures import find_peak
-from mne_singletrial.core.signal._shift import shift
+from ._measures import find_peak
+from ._shift import shift
 
 _MOST_PASSES = 20
 

@@ -12,13 +12,7 @@ import numpy as np
 from scipy import fft
 
 from mne_singletrial.core.noise._stationary import Variogram
-from mne_singletrial.core.subspace._estimate import (
-    Subspace,
-    from_frame,
-    gains,
-    leading_eigenvectors,
-    to_frame,
-)
+from ._estimate import Subspace, from_frame, gains, leading_eigenvectors, to_frame
 
 # For a weak response the least squared error is had by shrinking everything to zero, which
 # measures nothing. So a choice must keep this share of the trials' average.

@@ -8,7 +8,7 @@ one each. Unlike a banded Cholesky solve, this stays accurate at the alphas of 5
 import numpy as np
 from scipy import fft
 
-from mne_singletrial.core.subspace._choice import KEPT_AVERAGE
+from ._choice import KEPT_AVERAGE
 
 
 def smooth(waveforms: np.ndarray, alpha: float) -> np.ndarray:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mne_singletrial.core.tracker._priors import Priors
-from mne_singletrial.core.tracker._reduction import Reduction
-from mne_singletrial.core.tracker._search import N_STEPS
+from ._priors import Priors
+from ._reduction import Reduction
+from ._search import N_STEPS
 
 _REACH = 2  # of the bump on either side, in window lengths
 # Bounds on the centre, the log width and the skew. A narrower bump is finer than the cosines.

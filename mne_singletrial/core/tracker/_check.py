@@ -4,9 +4,9 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from mne_singletrial.core.tracker._gain import LocalGain
-from mne_singletrial.core.tracker._presence import locked_series
-from mne_singletrial.core.tracker._track import Estimates, Tracking
+from ._gain import LocalGain
+from ._presence import locked_series
+from ._track import Estimates, Tracking
 
 _ERRORS = 3.5  # standard errors; generous, since every time in the window is tested
 _SLACK = 0.1  # of the response's range: a gap that no reader of the plot would mind

@@ -3,13 +3,13 @@
 import numpy as np
 
 from mne_singletrial.core.signal._bases import symmetric_root
-from mne_singletrial.core.tracker._bump import bump_covariance
-from mne_singletrial.core.tracker._gain import LocalGain
-from mne_singletrial.core.tracker._locked import LockedFit
-from mne_singletrial.core.tracker._model import Population
-from mne_singletrial.core.tracker._peak import draw_peaks, draw_posterior, locate, normal_scores
-from mne_singletrial.core.tracker._state import ComponentState, ConditionState
-from mne_singletrial.core.tracker._updates import add_remainder
+from ._bump import bump_covariance
+from ._gain import LocalGain
+from ._locked import LockedFit
+from ._model import Population
+from ._peak import draw_peaks, draw_posterior, locate, normal_scores
+from ._state import ComponentState, ConditionState
+from ._updates import add_remainder
 
 
 def finish(

@@ -6,19 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from mne_singletrial.core.noise._spectrum import Spectrum, fit_spectrum, scatter
-from mne_singletrial.core.tracker._bump import Bump
-from mne_singletrial.core.tracker._finish import finish
-from mne_singletrial.core.tracker._locked import LockedFit, locked_basis
-from mne_singletrial.core.tracker._model import (
-    ComponentFit,
-    Population,
-    Response,
-    ResponsesFit,
-    Setting,
-)
-from mne_singletrial.core.tracker._presence import find_peaks
-from mne_singletrial.core.tracker._state import ConditionState
-from mne_singletrial.core.tracker._updates import (
+from ._bump import Bump
+from ._finish import finish
+from ._locked import LockedFit, locked_basis
+from ._model import ComponentFit, Population, Response, ResponsesFit, Setting
+from ._presence import find_peaks
+from ._state import ConditionState
+from ._updates import (
     is_measurable,
     recentre,
     update_bump,

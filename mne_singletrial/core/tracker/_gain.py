@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from mne_singletrial.core.signal._bases import gaussian
-from mne_singletrial.core.tracker._state import ComponentState, ConditionState
+from ._state import ComponentState, ConditionState
 
 _SIZES = np.geomspace(0.03, 1, 12)  # the standard deviations that are weighed
 

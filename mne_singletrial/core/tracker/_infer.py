@@ -10,14 +10,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from mne_singletrial.core.tracker._chain import (
-    Dynamics,
-    diffusion,
-    leave_one_out_levels,
-    log_posterior,
-    prior_dynamics,
-)
-from mne_singletrial.core.tracker._priors import Priors
+from ._chain import Dynamics, diffusion, leave_one_out_levels, log_posterior, prior_dynamics
+from ._priors import Priors
 
 _LEVELS = np.linspace(-3.5, 3.5, 41)  # the amplitude's grid, in generous standard deviations
 _RANGE = 4  # of plausible amplitudes, in the same unit

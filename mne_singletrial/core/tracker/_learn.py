@@ -6,23 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from mne_singletrial.core.signal._measures import subtract_baseline
-from mne_singletrial.core.tracker._fit import Progress, fit_conditions
-from mne_singletrial.core.tracker._mean import measured_mean, modelled_mean
-from mne_singletrial.core.tracker._model import MIN_TRIALS, ResponsesFit, Setting, TrialData
-from mne_singletrial.core.tracker._priors import Priors
-from mne_singletrial.core.tracker._reduction import fit_reduction
-from mne_singletrial.core.tracker._search import Search
-from mne_singletrial.core.tracker._track import TrackerModel, Tracking
-from mne_singletrial.core.tracker._unpooled import (
-    PROBE,
-    Calibration,
-    calibrate,
-    covariates,
-    delayed,
-    enlarged,
-    read_unpooled,
-)
-from mne_singletrial.core.tracker._warp import warps
+from ._fit import Progress, fit_conditions
+from ._mean import measured_mean, modelled_mean
+from ._model import MIN_TRIALS, ResponsesFit, Setting, TrialData
+from ._priors import Priors
+from ._reduction import fit_reduction
+from ._search import Search
+from ._track import TrackerModel, Tracking
+from ._unpooled import PROBE, Calibration, calibrate, covariates, delayed, enlarged, read_unpooled
+from ._warp import warps
 
 _MAX_PROBES = 200  # trials that are enough to measure one slope
 

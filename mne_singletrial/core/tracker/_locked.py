@@ -8,8 +8,8 @@ from scipy.special import softmax
 from mne_singletrial.core._relevance import SparseRegression
 from mne_singletrial.core.noise._spectrum import Spectrum, smooth_spectrum
 from mne_singletrial.core.signal._bases import gaussian, symmetric_root
-from mne_singletrial.core.tracker._priors import Priors
-from mne_singletrial.core.tracker._reduction import Reduction
+from ._priors import Priors
+from ._reduction import Reduction
 
 _WIDTHS = np.array([1 / 20, 1 / 7, 1 / 2.5])  # in window lengths: sharp, middling and slow waves
 _REMAINDERS = np.geomspace(1 / 16, 16, 17)  # multiples of the prior's median that are weighed

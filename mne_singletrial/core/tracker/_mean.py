@@ -3,10 +3,10 @@
 import numpy as np
 
 from mne_singletrial.core.signal._measures import subtract_baseline
-from mne_singletrial.core.tracker._gain import LocalGain
-from mne_singletrial.core.tracker._model import TrialData
-from mne_singletrial.core.tracker._search import Search
-from mne_singletrial.core.tracker._state import ComponentState, ConditionState
+from ._gain import LocalGain
+from ._model import TrialData
+from ._search import Search
+from ._state import ComponentState, ConditionState
 
 
 def _window_weights(search: Search, times: np.ndarray, locks: np.ndarray) -> np.ndarray:

@@ -7,12 +7,12 @@ import numpy as np
 
 from mne_singletrial.core.noise._spectrum import Spectrum
 from mne_singletrial.core.signal._bases import gaussian
-from mne_singletrial.core.tracker._bump import Bump
-from mne_singletrial.core.tracker._chain import Dynamics
-from mne_singletrial.core.tracker._presence import AveragePeak
-from mne_singletrial.core.tracker._priors import Priors
-from mne_singletrial.core.tracker._reduction import Reduction
-from mne_singletrial.core.tracker._search import Search
+from ._bump import Bump
+from ._chain import Dynamics
+from ._presence import AveragePeak
+from ._priors import Priors
+from ._reduction import Reduction
+from ._search import Search
 
 MIN_TRIALS = 3  # a mean, a spread around it, and one trial to spare
 

@@ -8,9 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core.tracker._gain import LocalGain
-from mne_singletrial.core.tracker._search import N_STEPS
-from mne_singletrial.core.tracker._state import ComponentState, ConditionState
+from ._gain import LocalGain
+from ._search import N_STEPS
+from ._state import ComponentState, ConditionState
 
 N_DRAWS = 128
 _LEAST_OWN = 0.25  # of a trial's variance: variances of peaks subtract only roughly

@@ -8,9 +8,9 @@ from scipy.special import ndtr, stdtrit
 
 from mne_singletrial.core.noise._scales import pool_variance
 from mne_singletrial.core.signal._bases import symmetric_root
-from mne_singletrial.core.tracker._priors import Priors
-from mne_singletrial.core.tracker._reduction import Reduction
-from mne_singletrial.core.tracker._search import Search
+from ._priors import Priors
+from ._reduction import Reduction
+from ._search import Search
 
 # Of the kernel through which an average is read, in window lengths. It halves 2 cycles a window.
 SMOOTHING = 1 / 12

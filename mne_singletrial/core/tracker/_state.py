@@ -6,17 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from mne_singletrial.core.noise._spectrum import Spectrum, scatter
-from mne_singletrial.core.tracker._bump import TemplateGrid
-from mne_singletrial.core.tracker._infer import (
-    Likelihood,
-    Posterior,
-    TrialPrior,
-    combine,
-    pool_amplitude,
-    pool_shift,
-)
-from mne_singletrial.core.tracker._model import ComponentFit, Response, Setting
-from mne_singletrial.core.tracker._search import Lattice
+from ._bump import TemplateGrid
+from ._infer import Likelihood, Posterior, TrialPrior, combine, pool_amplitude, pool_shift
+from ._model import ComponentFit, Response, Setting
+from ._search import Lattice
 
 _N_PASSES = 3  # between the noise scales and one component; several get twice as many
 

@@ -7,18 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from mne_singletrial.core.tracker._mean import measured_mean, modelled_mean
-from mne_singletrial.core.tracker._model import ResponsesFit, Setting, TrialData
-from mne_singletrial.core.tracker._peak import draw_peaks
-from mne_singletrial.core.tracker._state import ConditionState
-from mne_singletrial.core.tracker._unpooled import (
-    Calibration,
-    Reading,
-    covariates,
-    read_unpooled,
-    widen_populations,
-)
-from mne_singletrial.core.tracker._warp import warps
+from ._mean import measured_mean, modelled_mean
+from ._model import ResponsesFit, Setting, TrialData
+from ._peak import draw_peaks
+from ._state import ConditionState
+from ._unpooled import Calibration, Reading, covariates, read_unpooled, widen_populations
+from ._warp import warps
 
 _TAIL = 0.05  # on either side of an interval
 

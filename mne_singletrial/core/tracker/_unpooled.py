@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
-from mne_singletrial.core.tracker._gain import LocalGain
-from mne_singletrial.core.tracker._mean import measured_mean, modelled_mean
-from mne_singletrial.core.tracker._model import Population, Response, Setting, TrialData
-from mne_singletrial.core.tracker._peak import N_DRAWS, draw_peaks
-from mne_singletrial.core.tracker._presence import SMOOTHING
-from mne_singletrial.core.tracker._search import N_STEPS
-from mne_singletrial.core.tracker._state import ComponentState, ConditionState
+from ._gain import LocalGain
+from ._mean import measured_mean, modelled_mean
+from ._model import Population, Response, Setting, TrialData
+from ._peak import N_DRAWS, draw_peaks
+from ._presence import SMOOTHING
+from ._search import N_STEPS
+from ._state import ComponentState, ConditionState
 
 PROBE = 3  # steps of the grid by which trials are shifted, to see how far their estimates follow
 _PROBE_GROWTH = 0.5  # standard deviations of the amplitude, likewise

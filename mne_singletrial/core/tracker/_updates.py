@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mne_singletrial.core.tracker._bump import bump_step
-from mne_singletrial.core.tracker._infer import (
+from ._bump import bump_step
+from ._infer import (
     TrialPrior,
     choose_mobility,
     fit_amplitude_dynamics,
@@ -14,17 +14,10 @@ from mne_singletrial.core.tracker._infer import (
     pool_amplitude,
     pool_shift,
 )
-from mne_singletrial.core.tracker._locked import (
-    LockedFit,
-    fit_locked,
-    fit_remainder,
-    gaussians,
-    separable,
-    whitener,
-)
-from mne_singletrial.core.tracker._model import MIN_TRIALS
-from mne_singletrial.core.tracker._search import N_STEPS
-from mne_singletrial.core.tracker._state import ComponentState, ConditionState
+from ._locked import LockedFit, fit_locked, fit_remainder, gaussians, separable, whitener
+from ._model import MIN_TRIALS
+from ._search import N_STEPS
+from ._state import ComponentState, ConditionState
 
 
 def is_measurable(state: ConditionState, component: ComponentState) -> bool:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mne_singletrial.core.tracker._reduction import Reduction
-from mne_singletrial.core.tracker._search import N_STEPS, Search
+from ._reduction import Reduction
+from ._search import N_STEPS, Search
 
 # "From the window on" sets in smoothly between these times, in window lengths from its start.
 _ONSET = (-0.1, 0.2)

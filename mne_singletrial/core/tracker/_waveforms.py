@@ -8,11 +8,11 @@ from scipy.ndimage import gaussian_filter1d
 
 from mne_singletrial.core.noise._surrogate import make_steady
 from mne_singletrial.core.signal._averages import mean_of_rows
-from mne_singletrial.core.tracker._gain import LocalGain
-from mne_singletrial.core.tracker._peak import N_DRAWS, draw_posterior
-from mne_singletrial.core.tracker._reduction import Reduction
-from mne_singletrial.core.tracker._state import ConditionState
-from mne_singletrial.core.tracker._track import Tracking
+from ._gain import LocalGain
+from ._peak import N_DRAWS, draw_posterior
+from ._reduction import Reduction
+from ._state import ConditionState
+from ._track import Tracking
 
 _DETAIL_SMOOTHING = 5  # cosines
 _DETAIL_MARGIN = 2  # times the noise's power, which is itself a rough estimate

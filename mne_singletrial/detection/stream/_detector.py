@@ -21,9 +21,9 @@ from mne_singletrial.core.detection._windows import (
 )
 from mne_singletrial.detection._base import Detector, match_channels
 from mne_singletrial.detection._p300 import P300Detector
-from mne_singletrial.detection.stream import _continuous as continuous
-from mne_singletrial.detection.stream._lsl import Inlet
-from mne_singletrial.detection.stream._training import train_on_stream
+from . import _continuous as continuous
+from ._lsl import Inlet
+from ._training import train_on_stream
 
 
 class Detection(NamedTuple):

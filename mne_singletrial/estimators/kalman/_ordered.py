@@ -13,7 +13,7 @@ from mne_singletrial.contract._output import write_epochs
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.kalman._walks import INITS, Walks
 from mne_singletrial.core.signal._measures import subtract_baseline
-from mne_singletrial.estimators.kalman._base import Chain, Coordinates, KalmanEstimator, observe
+from ._base import Chain, Coordinates, KalmanEstimator, observe
 
 
 class _OrderedKalman(KalmanEstimator):

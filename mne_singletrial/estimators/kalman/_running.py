@@ -15,8 +15,8 @@ from mne_singletrial.contract._trials import ARTIFACT, Trials, read_trials
 from mne_singletrial.core.kalman._models import WalkModel
 from mne_singletrial.core.kalman._walks import State, advance
 from mne_singletrial.core.noise._outliers import TypicalRange
-from mne_singletrial.estimators.kalman._base import observe
-from mne_singletrial.estimators.kalman._ordered import KalmanFilter
+from ._base import observe
+from ._ordered import KalmanFilter
 
 # The number of recent trials that say what is typical.
 _MEMORY = 100

@@ -17,7 +17,7 @@ from mne_singletrial.core.kalman._models import WalkModel
 from mne_singletrial.core.noise._surrogate import make_steady
 from mne_singletrial.core.signal._bases import Frame, lowpass_basis, orthonormal_frame
 from mne_singletrial.core.signal._measures import find_peak, subtract_baseline
-from mne_singletrial.estimators.kalman._base import Chain, Coordinates, KalmanEstimator, observe
+from ._base import Chain, Coordinates, KalmanEstimator, observe
 
 
 class LatencySortedSmoother(KalmanEstimator):

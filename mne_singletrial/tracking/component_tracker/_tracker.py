@@ -21,8 +21,8 @@ from mne_singletrial.core.tracker._priors import Priors
 from mne_singletrial.core.tracker._track import Tracking
 from mne_singletrial.core.tracker._waveforms import Deviations, locked_parts, remove_variation
 from mne_singletrial.tracking._base import EpochsTracker
-from mne_singletrial.tracking.component_tracker._inputs import read_sample, read_searches
-from mne_singletrial.tracking.component_tracker._summary import fitted_source, summarize
+from ._inputs import read_sample, read_searches
+from ._summary import fitted_source, summarize
 
 
 class ComponentTracker(EpochsTracker):

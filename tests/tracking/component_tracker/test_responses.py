@@ -13,7 +13,6 @@ from scipy.stats import spearmanr
 
 import mne_singletrial as st
 from mne_singletrial.core.tracker import _fit
-
 from ._waves import FRONTAL, P300, PARIETAL, covered, fitted, jittered, rms, track, with_waves
 
 MEASURES = ("latency", "amplitude", "mean_amplitude")

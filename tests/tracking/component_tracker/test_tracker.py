@@ -11,7 +11,6 @@ from scipy.stats import spearmanr
 
 import mne_singletrial as st
 from mne_singletrial.simulation import simulate_epochs
-
 from ._waves import (
     CENTRAL,
     CHANNELS,

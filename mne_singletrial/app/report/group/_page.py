@@ -13,8 +13,8 @@ from mne_singletrial.app.analysis._group import GroupAnalysis
 from mne_singletrial.app.analysis._recording import USED
 from mne_singletrial.app.report import _html, _tables
 from mne_singletrial.app.report._words import caution, title
-from mne_singletrial.app.report.group._figures import plot_trends
-from mne_singletrial.app.report.group._findings import describe_group, recorded
+from ._figures import plot_trends
+from ._findings import describe_group, recorded
 
 _MOST_FIGURES = 12
 
