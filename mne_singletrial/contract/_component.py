@@ -11,6 +11,7 @@ from ._arguments import check_choice, check_number
 from ._trials import Trials
 
 _SHORTEST_BASELINE = 3  # samples
+_EXAMPLE = "Component('P300', 0.25, 0.6, channel='Pz')"
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,7 @@ def as_components(components: Component | Sequence[Component]) -> list[Component
     checked = [component for component in found if isinstance(component, Component)]
     if not found or len(checked) < len(found):
         raise TypeError(
-            "Expected a Component or a list of them, such as Component('P300', 0.25, 0.6, "
-            f"channel='Pz'), got {components!r}."
+            f"Expected a Component or a list of them, such as {_EXAMPLE}, got {components!r}."
         )
     if len({(c.name, c.channel) for c in checked}) < len(checked):
         raise ValueError(
@@ -80,6 +80,12 @@ def as_components(components: Component | Sequence[Component]) -> list[Component
             "Give each its own name."
         )
     return checked
+
+
+def check_component(component: object) -> None:
+    """Require the argument of a method that follows one component."""
+    if not isinstance(component, Component):
+        raise TypeError(f"Expected one Component, such as {_EXAMPLE}, got {component!r}.")
 
 
 def single_component(component: Component | None, trials: Trials) -> Component:
@@ -93,8 +99,7 @@ def single_component(component: Component | None, trials: Trials) -> Component:
         component = Component(
             "peak", max(times[0], 0) if times[-1] > 0 else times[0], times[-1], "abs"
         )
-    if not isinstance(component, Component):
-        raise TypeError(f"Expected one Component, got {component!r}.")
+    check_component(component)
     if component.locked_to is not None:
         raise ValueError(
             f"{component.name} is locked to {component.locked_to!r}, which this method cannot "

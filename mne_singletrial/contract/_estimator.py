@@ -1,7 +1,7 @@
 """The Epochs contract, which every estimator inherits."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -25,7 +25,7 @@ class EpochsEstimator(BaseEstimator, ABC):
 
     A subclass stores its arguments in ``__init__``, the four below among them, and implements
     ``_fit`` and ``_estimate``. A further public method, such as ``track``, opens its epochs with
-    ``_reading`` and, if it gives Epochs, builds them with ``write_epochs``.
+    ``_reading`` and, if it gives Epochs, builds them with ``_filled``.
     """
 
     picks: Any
@@ -121,8 +121,10 @@ class EpochsEstimator(BaseEstimator, ABC):
 
     def _write(self, trials: Trials, known: Any = None) -> mne.BaseEpochs:
         given = {} if known is None else {"known": known}
-        fill, mark = partial(self._estimate, **given), self.outliers is not None
-        return write_epochs(trials, fill, mark=mark, blank=self._writes_all)
+        return self._filled(trials, partial(self._estimate, **given), blank=self._writes_all)
+
+    def _filled(self, trials: Trials, fill: Callable, **options: bool) -> mne.BaseEpochs:
+        return write_epochs(trials, fill, mark=self.outliers is not None, **options)
 
     def _read_and_fit(self, epochs: mne.BaseEpochs) -> tuple[Trials, Any]:
         if self.outliers is not None and self.outliers != "auto":

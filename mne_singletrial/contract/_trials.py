@@ -45,10 +45,6 @@ class Trials:
         return [self.epochs.ch_names[i] for i in self.picks]
 
     @property
-    def ch_types(self) -> list[str]:
-        return self.epochs.get_channel_types(self.picks)
-
-    @property
     def info(self) -> mne.Info:
         """A copy of the info, cut to the picked channels."""
         return mne.pick_info(self.epochs.info, self.picks, verbose="error")
@@ -65,9 +61,14 @@ class Trials:
         return np.array([names.get(code, str(code)) for code in self.epochs.events[:, 2]], object)
 
     @property
+    def spans(self) -> np.ndarray:
+        """Peak to peak, (good trial, channel)."""
+        return (self.high - self.low)[self.good]
+
+    @property
     def scales(self) -> np.ndarray:
         """A typical size for each channel, one for each sensor type. Dividing by it drops units."""
-        spans, types = (self.high - self.low)[self.good], np.array(self.ch_types)
+        spans, types = self.spans, np.array(self.epochs.get_channel_types(self.picks))
         scales = np.ones(len(types))
         for kind in np.unique(types):
             own = spans[:, types == kind]

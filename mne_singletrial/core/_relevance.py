@@ -7,14 +7,8 @@ class SparseRegression:
     """The model ``y_j = D w_j + e`` for targets j, with unit noise and ``w_ij ~ N(0, γ_i v_j)``.
 
     The ``design`` D is (sample, regressor), with a relevance γ for each regressor. Targets are
-    (sample, target), with a scale v for each. A target's covariance is ``C_j = I + v_j D Γ D'``.
-
-    Attributes
-    ----------
-    eigenvalues, eigenvectors : ndarray
-        Of ``D Γ D'``. They make every ``C_j`` diagonal.
-    rotated : ndarray, shape (n_samples, n_regressors)
-        The design in their coordinates.
+    (sample, target), with a scale v for each. A target's covariance is ``C_j = I + v_j D Γ D'``, so
+    the eigenvectors of ``D Γ D'`` make them all diagonal.
     """
 
     def __init__(self, design: np.ndarray, relevances: np.ndarray) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import mne
 import numpy as np
@@ -42,9 +42,10 @@ class GaussianSumFilter(EpochsEstimator):
     init : "zero" | "previous"
         Where each trial's weights start: at zero, or at those of the trial before.
     output : "epochs" | "weights"
-        What ``transform`` returns: the estimates, or the weights as an array of shape
-        (n_epochs, n_channels * n_gaussians) in the data's units. The weights are blind to
-        event ids: ``by`` and ``outliers`` play no part in them.
+        What ``transform`` and ``fit_transform`` return: the estimates, or the weights as an array
+        of shape (n_epochs, n_channels * n_gaussians) in the data's units. The weights are blind to
+        event ids: ``by`` and ``outliers`` play no part in them. They may also be taken from the
+        list of Epochs that scikit-learn's splitters make.
     picks : str | array-like | slice | None
         The channels to estimate, as in MNE. The default is the good data channels.
     by : str | None
@@ -107,31 +108,6 @@ class GaussianSumFilter(EpochsEstimator):
         self.outliers = outliers
         self.verbose = verbose
 
-    def fit(self, epochs: mne.BaseEpochs, y: object = None) -> Self:
-        """Place the Gaussians and compute the filter's gains.
-
-        Parameters
-        ----------
-        epochs : mne.Epochs
-            The trials. For weights, also the list of Epochs that scikit-learn's splitters make.
-        y : None
-            Ignored; scikit-learn passes it.
-
-        Returns
-        -------
-        self : object
-            The fitted estimator.
-        """
-        if self.output != "weights":
-            return super().fit(epochs)
-        self.__dict__.pop("times_", None)
-        with log_level(self.verbose):
-            trials = read_trials(rejoin(epochs), self.picks)
-        self._prepare(trials)
-        self._groups, self._ranges, self._reported = [], {}, ()
-        self.ch_names_, self.times_ = trials.ch_names, trials.times.copy()
-        return self
-
     def transform(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs | np.ndarray:
         """Filter each trial.
 
@@ -151,30 +127,22 @@ class GaussianSumFilter(EpochsEstimator):
         with log_level(self.verbose):
             trials = read_trials(rejoin(epochs), self.picks)
         self._check_like_fitted(replace(trials, groups={}))
+        return self._write(trials)
+
+    def _read_and_fit(self, epochs: mne.BaseEpochs) -> tuple[Trials, None]:
+        if self.output != "weights":
+            return super()._read_and_fit(epochs)
+        self.__dict__.pop("times_", None)
+        self._prepare(trials := read_trials(rejoin(epochs), self.picks))
+        self._groups, self._ranges, self._reported = [], {}, ()
+        self.ch_names_, self.times_ = trials.ch_names, trials.times.copy()
+        return trials, None
+
+    def _write(self, trials: Trials, known: None = None) -> mne.BaseEpochs | np.ndarray:
+        if self.output != "weights":
+            return super()._write(trials)
         unscreened = replace(trials, good=np.ones_like(trials.good))
         return self._weights(unscreened).reshape(len(trials.data), -1)
-
-    def fit_transform(
-        self, epochs: mne.BaseEpochs, y: object = None
-    ) -> mne.BaseEpochs | np.ndarray:
-        """Fit, and filter the same trials.
-
-        Parameters
-        ----------
-        epochs : mne.Epochs
-            The trials.
-        y : None
-            Ignored; scikit-learn passes it.
-
-        Returns
-        -------
-        result : mne.Epochs | ndarray, shape (n_epochs, n_channels * n_gaussians)
-            The estimates or the weights, as ``output`` says.
-        """
-        if self.output != "weights":
-            return super().fit_transform(epochs)
-        epochs = rejoin(epochs)
-        return self.fit(epochs).transform(epochs)
 
     def _prepare(self, trials: Trials) -> None:
         check_choice("init", self.init, ("zero", "previous"))

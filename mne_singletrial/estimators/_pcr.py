@@ -23,8 +23,7 @@ class PrincipalComponentRegression(SubspaceEstimator):
         Whether the channels share one subspace, or each has its own. Sensor types are brought to
         one size before they are stacked.
     picks : str | array-like | slice | None
-        The channels to estimate, as everywhere in MNE. By default the good data channels. The
-        others pass through unchanged.
+        The channels to estimate, as everywhere in MNE. By default the good data channels.
     by : str | None
         Which trials inform each other: those of one event id (``"condition"``), those that share
         a value of this metadata column, or all (``None``). Estimates made by condition carry

@@ -24,7 +24,7 @@ from mne_singletrial.core.signal._bases import (
     sigmoid_basis,
 )
 from mne_singletrial.core.subspace._choice import fit_subspace, widen_basis
-from mne_singletrial.core.subspace._estimate import Subspace, from_frame, to_frame
+from mne_singletrial.core.subspace._estimate import Subspace, transform_of
 
 _BASES = {"gaussian": gaussian_basis, "sigmoid": sigmoid_basis}
 _FMAX = 20.0  # Hz
@@ -80,14 +80,15 @@ class SubspaceEstimator(EpochsEstimator):
         return {k: v[0] if self.multichannel else np.array(v) for k, v in values.items()}
 
     def _estimate(self, trials: Trials, out: np.ndarray) -> None:
+        transform = transform_of(self._frame)
         for label, rows in trials.groups.items():
             for stack, subspace in zip(self._stacks, self._subspaces[label], strict=True):
                 average, scales = self._averages[label][stack], self._scales[stack]
                 for block in blocks(len(rows), 4 * average.nbytes):
                     data = trials.data[rows[block], stack]
                     data[~trials.good[rows[block]]] = average
-                    coordinates = subspace.shrink(to_frame(data, self._frame) / scales) * scales
-                    out[rows[block], stack] = from_frame(coordinates, self._frame)
+                    coordinates = subspace.shrink(transform.forward(data) / scales) * scales
+                    out[rows[block], stack] = transform.inverse(coordinates)
 
 
 class SubspaceRegularization(SubspaceEstimator):
@@ -116,8 +117,7 @@ class SubspaceRegularization(SubspaceEstimator):
         The highest frequency, in Hz, that a named basis follows. ``None`` is 20 Hz, doubled while
         a clear part of the average response lies above it.
     picks : str | array-like | slice | None
-        The channels to estimate, as everywhere in MNE. By default the good data channels. The
-        others pass through unchanged.
+        The channels to estimate, as everywhere in MNE. By default the good data channels.
     by : str | None
         Which trials inform each other: those of one event id (``"condition"``), those that share
         a value of this metadata column, or all (``None``). Estimates made by condition carry

@@ -33,8 +33,7 @@ class TikhonovSmoother(EpochsEstimator):
         colour in place of white noise, among the values that keep 90% of the average. To compare
         conditions, smooth them alike: pass a number, or ``by=None``.
     picks : str | array-like | slice | None
-        The channels to estimate, as everywhere in MNE. By default the good data channels. The
-        others pass through unchanged.
+        The channels to estimate, as everywhere in MNE. By default the good data channels.
     by : str | None
         Which trials inform each other: those of one event id (``"condition"``), those that share
         a value of this metadata column, or all (``None``). Estimates made by condition carry

@@ -44,8 +44,7 @@ class WaveletParticleFilter(EpochsEstimator):
         trials; or, as in the paper, from the last trial's estimate in a first pass. The last
         turns a decline over the session into an early rise.
     picks : str | array-like | slice | None
-        The channels to estimate, as everywhere in MNE. By default the good data channels. The
-        others pass through unchanged.
+        The channels to estimate, as everywhere in MNE. By default the good data channels.
     by : str | None
         Which trials inform each other: those of one event id (``"condition"``), those that share
         a value of this metadata column, or all (``None``). Estimates made by condition carry

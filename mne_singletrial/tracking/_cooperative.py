@@ -10,7 +10,6 @@ import pandas as pd
 
 from mne_singletrial._log import Verbose, logger, progress
 from mne_singletrial.contract._arguments import check_choice, check_count, check_number
-from mne_singletrial.contract._output import write_epochs
 from mne_singletrial.contract._table import Measures
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
@@ -162,7 +161,7 @@ class CooperativeRBPF(EpochsTracker):
         check_choice("component", component, (*_COMPONENTS, None))
         with self._reading(epochs) as trials:
             fill = partial(self._draw, self._infer(trials), component=component)
-            return write_epochs(trials, fill, mark=self.outliers is not None)
+            return self._filled(trials, fill)
 
     def track(self, epochs: mne.BaseEpochs) -> pd.DataFrame:
         """Measure P3a and P3b in each trial, at each channel of the pairs.

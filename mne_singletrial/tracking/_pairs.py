@@ -131,7 +131,7 @@ def _checked_matrix(cooperation: Any, names: list[str]) -> np.ndarray:
 def _without_flat(weights: np.ndarray, names: list[str], trials: Trials) -> np.ndarray:
     """Pass a flat channel's weight to the others, whose amplitudes it would otherwise halve."""
     rows = [trials.ch_names.index(name) for name in names]
-    flat = (trials.high == trials.low)[trials.good][:, rows].all(axis=0)
+    flat = ~trials.spans[:, rows].any(axis=0)
     if not flat.any():
         return weights
     warn(

@@ -15,7 +15,6 @@ from mne_singletrial.contract._component import (
     component_window,
     single_component,
 )
-from mne_singletrial.contract._output import write_epochs
 from mne_singletrial.contract._table import Measures
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import blocks
@@ -142,7 +141,7 @@ class WoodyFilter(EpochsTracker):
                     delays[good] = _woody.learn_delays(waves, self._window, self._reach)
             shift(out, -delays, out=out)
 
-        return write_epochs(trials, fill, mark=self.outliers is not None)
+        return self._filled(trials, fill)
 
     def _fit(self, trials: Trials) -> None:
         if self.fmax is not None:

@@ -1,7 +1,7 @@
 """The empirical Bayes priors of ``drift="auto"`` for one source: its average, and its steps.
 
 All is in units of the noise, in the k coordinates of a frame. A covariance is kept as its
-eigenvalues and eigenvectors. The constants were set on planted waves in real background EEG.
+eigenvalues and eigenvectors.
 """
 
 from dataclasses import dataclass

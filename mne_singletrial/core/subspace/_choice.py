@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from mne_singletrial.core.noise._stationary import Variogram
-from ._estimate import Subspace, from_frame, gains, leading_eigenvectors, to_frame
+from ._estimate import Subspace, gains, leading_eigenvectors, transform_of
 
 # For a weak response the least squared error is had by shrinking everything to zero, which
 # measures nothing. So a choice must keep this share of the trials' average.
@@ -57,13 +57,14 @@ def fit_subspace(
     most = n_components or _MAX_COMPONENTS
     values, vectors = leading_eigenvectors(trials, most + 4)
     most = min(most, len(values))
-    overlap = to_frame(vectors, frame)
+    transform = transform_of(frame)
+    overlap = transform.forward(vectors)
     del vectors  # with few trials they are as large as the data
     stacked = overlap.reshape(len(values), np.prod(overlap.shape[1:]))
     if most == 0 or (n_components is not None and alpha is not None):
         return Subspace(stacked[:most], alpha or 0.0)
 
-    coordinates = to_frame(trials, frame).reshape(len(trials), -1)
+    coordinates = transform.forward(trials).reshape(len(trials), -1)
     background = Variogram(trials, baseline)
     power = np.vecdot(coordinates, coordinates).mean()
     noise = background.variance_in(frame)
@@ -71,7 +72,7 @@ def fit_subspace(
     average = coordinates.mean(axis=0)
     inner = stacked @ stacked.T
     second_moment = scores.T @ scores / len(trials)
-    covariance = background.covariance(from_frame(overlap, frame))
+    covariance = background.covariance(transform.inverse(overlap))
     along = np.maximum(np.diag(covariance), 0)
     beyond = max(power - np.trace(second_moment), 0), max(noise - along.sum(), 0)
 

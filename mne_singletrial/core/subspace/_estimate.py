@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from mne_singletrial.core.signal._bases import Frame
+from mne_singletrial.core.signal._bases import Frame, Identity
 
 _MAX_GRAM = 1024  # above this size, Lanczos iteration costs less than the full product
 
@@ -53,14 +53,9 @@ def gains(alpha: float, inside: np.ndarray) -> tuple[float, np.ndarray]:
     return floor, (1 - floor) / (1 + alpha**2 * np.maximum(1 - inside, 0))
 
 
-def to_frame(waveforms: np.ndarray, frame: np.ndarray | None) -> np.ndarray:
-    """Give (..., n_times) in the coordinates of an orthonormal frame; None is the identity."""
-    return waveforms if frame is None else Frame(frame).forward(waveforms)
-
-
-def from_frame(coordinates: np.ndarray, frame: np.ndarray | None) -> np.ndarray:
-    """Give the waveforms (..., n_times) that have these coordinates."""
-    return coordinates if frame is None else Frame(frame).inverse(coordinates)
+def transform_of(frame: np.ndarray | None) -> Frame | Identity:
+    """Give the coordinates along an orthonormal frame; None is the identity."""
+    return Identity() if frame is None else Frame(frame)
 
 
 def leading_eigenvectors(trials: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -17,21 +17,11 @@ _N_PASSES = 3  # between the noise scales and one component; several get twice a
 class ComponentState:
     """Beliefs about one component in each trial of a condition.
 
-    A trial departs from the stimulus-locked part by ``amplitude * template * pattern + move``,
-    where the template depends on the shift, and the move on shift and mobility.
-
-    Attributes
-    ----------
-    derivatives : ndarray, shape (4, n_points, n_cosines)
-        The templates, and how they change with the bump's parameters.
-    moves : ndarray, shape (n_points, n_mobilities, n_cosines, n_directions)
-        The displacements of the stimulus-locked part.
-    prior, posterior : TrialPrior, Posterior
-        From the other trials, and from all.
-    bumps : ndarray, shape (n_trials, n_cosines)
-        The expected amplitude times template.
-    mean : ndarray, shape (n_trials, n_cosines, n_directions)
-        The expected deviation.
+    A trial deviates from the stimulus-locked part by ``amplitude * template * pattern + move``,
+    where the template depends on the shift, and the move on shift and mobility. ``moves`` are
+    (point, mobility, cosine, direction), and the templates' ``derivatives`` (4, point, cosine). The
+    ``prior`` comes from the other trials. The expected deviation is ``mean`` (trial, cosine,
+    direction), and the expected amplitude times template ``bumps`` (trial, cosine).
     """
 
     def __init__(

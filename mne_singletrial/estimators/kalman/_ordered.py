@@ -9,7 +9,6 @@ from scipy.special import ndtri
 
 from mne_singletrial._log import Verbose, listing
 from mne_singletrial.contract._arguments import check_choice, check_number
-from mne_singletrial.contract._output import write_epochs
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.kalman._walks import INITS, Walks
 from mne_singletrial.core.signal._measures import subtract_baseline
@@ -80,11 +79,8 @@ class _OrderedKalman(KalmanEstimator):
                 reach[rows] = quantile * np.sqrt(variances)
 
             def edge(side: np.ufunc) -> mne.BaseEpochs:
-                return write_epochs(
-                    trials,
-                    lambda _, out: side(centre, reach, out=out),
-                    mark=self.outliers is not None,
-                    baseline=False,
+                return self._filled(
+                    trials, lambda _, out: side(centre, reach, out=out), baseline=False
                 )
 
             return edge(np.subtract), edge(np.add)

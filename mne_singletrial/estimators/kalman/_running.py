@@ -10,7 +10,6 @@ import numpy as np
 
 from mne_singletrial._log import listing, log_level, warn
 from mne_singletrial.contract._estimator import MIN_FOR_RANGE
-from mne_singletrial.contract._output import write_epochs
 from mne_singletrial.contract._trials import ARTIFACT, Trials, read_trials
 from mne_singletrial.core.kalman._models import WalkModel
 from mne_singletrial.core.kalman._walks import State, advance
@@ -105,9 +104,7 @@ class RunningKalman:
                 kalman.fit(first)
             kalman._check_like_fitted(trials if self._calibrated else replace(trials, groups={}))
             self._check_onsets(trials)
-            return write_epochs(
-                self._screen(trials), self._estimate, mark=kalman.outliers is not None
-            )
+            return kalman._filled(self._screen(trials), self._estimate)
 
     def _check_onsets(self, trials: Trials) -> None:
         for label, rows in trials.groups.items():

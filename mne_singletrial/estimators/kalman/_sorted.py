@@ -10,8 +10,12 @@ from sklearn.base import clone
 
 from mne_singletrial._log import Verbose
 from mne_singletrial.contract._arguments import check_number
-from mne_singletrial.contract._component import Component, component_sites, component_window
-from mne_singletrial.contract._output import write_epochs
+from mne_singletrial.contract._component import (
+    Component,
+    check_component,
+    component_sites,
+    component_window,
+)
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.kalman._models import WalkModel
 from mne_singletrial.core.noise._surrogate import make_steady
@@ -137,15 +141,11 @@ class LatencySortedSmoother(KalmanEstimator):
                 make_steady(out, rows, rng)
 
         with self._reading(epochs) as trials:
-            surrogates = write_epochs(trials, scramble, mark=self.outliers is not None)
+            surrogates = self._filled(trials, scramble)
             return clone(self).fit_transform(surrogates)
 
     def _fit(self, trials: Trials) -> Coordinates:
-        if not isinstance(self.component, Component):
-            raise TypeError(
-                "Expected one Component, such as Component('P300', 0.25, 0.6, channel='Pz'), got "
-                f"{self.component!r}."
-            )
+        check_component(self.component)
         if self.component.locked_to is not None:
             raise ValueError(
                 f"{self.component.name} is locked to {self.component.locked_to!r}. To sort by that "

@@ -12,7 +12,7 @@ from mne_singletrial.contract._component import (
     lock_times,
 )
 from mne_singletrial.contract._trials import Trials
-from mne_singletrial.core.signal._measures import orient
+from mne_singletrial.core.signal._measures import orient, subtract_baseline
 from mne_singletrial.core.tracker._model import MIN_TRIALS, TrialData
 from mne_singletrial.core.tracker._search import Search
 
@@ -55,7 +55,7 @@ def read_searches(
         name = next(iter(sites)) if len(sites) == 1 else _largest(component, trials, locks)
         readout = np.zeros(len(trials.picks))
         readout[sites[name]] = 1 / len(sites[name])
-        if not (trials.high - trials.low)[trials.good][:, sites[name]].any():
+        if not trials.spans[:, sites[name]].any():
             raise ValueError(
                 f"Channel {name} is flat, so {component.name} cannot be measured there. "
                 "Name another channel."
@@ -86,11 +86,9 @@ def _largest(component: Component, trials: Trials, locks: np.ndarray) -> str:
     """Name the channel where the average peaks highest, relative to its sensor type's size."""
     lags = np.arange(component.tmin, component.tmax, 1 / trials.sfreq)
     total = np.zeros((len(trials.picks), len(lags)))
-    baseline = slice(None) if trials.baseline is None else trials.baseline
     for row in np.flatnonzero(trials.good & np.isfinite(locks)):
         samples = np.searchsorted(trials.times, locks[row] + lags).clip(max=len(trials.times) - 1)
-        trial = trials.data[row]
-        total += trial[:, samples] - trial[:, baseline].mean(axis=1, keepdims=True)
+        total += subtract_baseline(trials.data[row], trials.baseline or slice(None))[:, samples]
     signed = orient(total, component.mode)
-    alive = (trials.high - trials.low)[trials.good].any(axis=0)
+    alive = trials.spans.any(axis=0)
     return trials.ch_names[np.where(alive, signed.max(axis=1) / trials.scales, -np.inf).argmax()]

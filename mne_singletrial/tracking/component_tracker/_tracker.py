@@ -11,7 +11,6 @@ import pandas as pd
 
 from mne_singletrial._log import Verbose, listing, progress
 from mne_singletrial.contract._component import Component, as_components, baseline_samples
-from mne_singletrial.contract._output import write_epochs
 from mne_singletrial.contract._table import Measures
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.signal._shift import shift
@@ -189,7 +188,7 @@ class ComponentTracker(EpochsTracker):
                     delays[rows] = latency[usable].mean() - latency[rows]
             shift(out, delays * trials.sfreq, out=out)
 
-        return write_epochs(trials, fill, mark=self.outliers is not None)
+        return self._filled(trials, fill)
 
     def _fit(self, trials: Trials) -> Tracking:
         self.components_ = as_components(self.components)
