@@ -12,7 +12,7 @@ import numpy as np
 from mne_singletrial.core._memory import blocks
 
 INITS = ("diffuse", "backward", "two-pass")
-_FEW_WALKS = 64
+_FEW_WALKS = 64  # up to here a prefix scan is quicker than a loop over trials
 
 State = tuple[np.ndarray, np.ndarray]  # mean and variance
 

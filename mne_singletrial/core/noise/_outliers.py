@@ -13,7 +13,7 @@ import numpy as np
 
 from mne_singletrial.core._memory import blocks
 
-_LARGE_ON_ONE_CHANNEL = 8.0
+_LARGE_ON_ONE_CHANNEL = 8.0  # times the median trial's, as are the next two
 _LARGE_ON_MOST_CHANNELS = 5.0
 _FLAT = 0.02
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import softmax
 
 _AUTOCORRELATIONS = np.array([0.0, 0.3, 0.6, 0.8, 0.9, 0.95, 0.98, 0.99])
-_AUTOCORRELATION_PRIOR = np.array([8.0, 4, 1, 1, 1, 1, 1, 1])
+_AUTOCORRELATION_PRIOR = np.array([8.0, 4, 1, 1, 1, 1, 1, 1])  # jitter is likelier than drift
 _SDS = np.geomspace(0.02, 3.5, 24)  # in units of the prior's scale
 
 

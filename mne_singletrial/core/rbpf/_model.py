@@ -29,7 +29,7 @@ _LOCKED_WIDTH = 0.025  # s; also the distance between the locked part's Gaussian
 _LOCKED_START = 0.05  # s; nothing cortical follows the stimulus sooner
 _TRIAL_DOF = 30  # what the other trials say of one trial's noise scale, in coefficients
 _LEAST_SCALE = 0.6  # so that a trial is never trusted much more than the noise's floor allows
-_DAMPING = 0.7
+_DAMPING = 0.7  # the longest share of a Gauss-Newton step
 _MAX_MOVE = np.array([0.5, 0.25])  # of the width, for a latency and for a width, in one step
 
 

@@ -17,7 +17,7 @@ BYTES_A_PARTICLE = 3000
 _ITERATIONS = 12
 _REACH = 5.0  # standard deviations that the table covers
 _GUESS_INFLATION = 1.5  # of the variance; a proposal should err on the wide side
-_Z90 = 1.6448536269514722
+_Z90 = 1.6448536269514722  # the normal distribution's 95% quantile
 _EDGE = 1.33  # standard deviations from a bound to the mean of a Gaussian that peaks on it
 _PRIOR_WIDTH = 0.05  # s; reported for a bump that is not there
 

@@ -18,7 +18,7 @@ _RANGE = 4  # of plausible amplitudes, in the same unit
 _LEAST_INFORMATION = 0.2  # the share of it that an unknown shift is taken to leave, at least
 _LOG_FLOOR = -60  # below a trial's best, so that no product of likelihoods is exactly 0
 _N_MIXTURE_UPDATES = 10
-_NEARLY_ALWAYS = 0.9
+_NEARLY_ALWAYS = 0.9  # not 1, since EM never revives a probability of 0
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """``drift="auto"``, against a dense Gaussian model of all trials; and each step of its fit."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -57,6 +59,8 @@ def dense_posterior(observed, weights, noise_sd, step, prior):
 @pytest.mark.parametrize("smooth", [True, False], ids=["smoother", "filter"])
 def test_the_estimates_are_the_posterior_means_of_the_dense_model(learned, smooth):
     coordinates, model = learned
+    assert model.drift.max() > 0.01
+    model = replace(model, drift=model.drift + 0.01, prior=model.prior + 0.05)  # none is idle
     series, weights = model.to_walks(coordinates.copy())
     series[9], weights[9] = 0, 0
     model.estimate(series, weights, STEPS, "diffuse", smooth)
@@ -67,7 +71,6 @@ def test_the_estimates_are_the_posterior_means_of_the_dense_model(learned, smoot
         stop = None if smooth else t + 1
         given = sources[:stop, source], weights[:stop, source, 0], model.noise_sd[source]
         expected[t, source] = dense_posterior(*given, *covariances(model, source))[0][t]
-    assert model.drift.max() > 0.01
     assert_allclose(model.from_walks(series), model.filters.patterns @ expected, atol=1e-7)
 
 
@@ -85,6 +88,27 @@ def test_the_bands_are_the_dense_models_under_a_flat_prior(learned):
         )
         expected += np.einsum("c,sk,tkl,sl->tcs", pattern**2, waves, blocks, waves)
     assert_allclose(found, expected, rtol=1e-4)
+
+
+def test_the_prior_of_each_sources_mean_is_the_sparse_one_of_its_weighted_average(learned):
+    coordinates, model = learned
+    sources = model.filters.filters @ coordinates
+    weights, gaussians = model.trial_weights(sources), _priors.gaussian_dictionary(FRAME.vectors)
+    for source, sd in enumerate(model.noise_sd[:6]):
+        error, atoms = sd / np.sqrt(N_TRIALS), gaussians / sd[:, None]
+        average = np.average(sources[:, source], 0, weights[:, source, 0])
+        values, axes = _priors.sparse_prior(average / error, atoms / np.linalg.norm(atoms, axis=0))
+        expected = np.outer(error, error) * (axes * values @ axes.T)
+        assert_allclose(covariances(model, source)[1], expected, atol=1e-9)
+
+
+def test_a_planted_walks_steps_are_found_for_each_unit_of_distance_and_not_overstated():
+    rng, shape = np.random.default_rng(0), FRAME.forward(np.exp(-0.5 * ((TIMES - 0.4) / 0.1) ** 2))
+    height = 20 + 0.3 * rng.standard_normal(600).cumsum()
+    coordinates = height[:, None, None] * shape + rng.standard_normal((600, 1, SIZE))
+    model = learn_model(coordinates, FRAME, 50, 4.0)
+    found = model.filters.patterns.item() ** 2 * covariances(model, 0)[0]
+    assert 0.4 < np.trace(found) / (0.3**2 / 4 * shape @ shape) < 1
 
 
 def walk_covariance(n_trials):
