@@ -9,11 +9,11 @@ _SDS = np.geomspace(0.02, 3.5, 24)  # in units of the prior's scale
 
 
 def estimate_dynamics(
-    weighted_values: np.ndarray, precision: np.ndarray, gaps: np.ndarray, scale: np.ndarray
+    scores: np.ndarray, precision: np.ndarray, gaps: np.ndarray, scale: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the SD and lag-one autocorrelation of AR(1) processes, from noisy observations.
 
-    These are (trial, mode), given as a ``precision``, which may be 0, and a value times that. Each
+    Each (trial, mode) has a ``precision``, which may be 0, and a score: its value times that. It
     comes ``gaps`` trials after the last. An SD's prior is half-normal, of size ``scale`` (mode,).
     The result is a posterior mean over a grid, with each process's level integrated out. Maximum
     likelihood would often give an SD of 0 in weak data, and so intervals of no width.
@@ -23,9 +23,7 @@ def estimate_dynamics(
     precision = np.maximum(precision, 1e-9 / scale**2)
     noise = (1 / precision)[..., None, None]
     # One Kalman filter runs on the values and one on a constant, which estimates the level.
-    values = np.stack([weighted_values / precision, np.ones_like(weighted_values)], axis=1)[
-        ..., None, None
-    ]
+    values = np.stack([scores / precision, np.ones_like(scores)], axis=1)[..., None, None]
     state, variance = np.zeros((2, *stationary.shape)), stationary
     products, deviance = np.zeros((2, *state.shape)), np.zeros(stationary.shape)
     for value, value_noise, gap in zip(values, noise, gaps, strict=True):

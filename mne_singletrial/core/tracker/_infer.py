@@ -23,7 +23,7 @@ _NEARLY_ALWAYS = 0.9  # not 1, since EM never revives a probability of 0
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Of the amplitude a. Its log is ``constant + a * score - a**2 * information / 2``.
+    """For an amplitude a, the log likelihood is ``constant + a * score - a**2 * information / 2``.
 
     The axes are (trial, shift, mobility); ``information`` has one mobility. Zeros say nothing.
     """
