@@ -60,4 +60,4 @@ def _between(
 def mean_of_rows(data: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Average some trials, without a copy of them all."""
     parts = blocks(len(rows), data[0].nbytes)
-    return np.sum([data[rows[part]].sum(axis=0) for part in parts], axis=0) / len(rows)
+    return np.asarray(sum(data[rows[part]].sum(axis=0) for part in parts)) / len(rows)
