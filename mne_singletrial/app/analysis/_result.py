@@ -39,8 +39,8 @@ class Result:
 
         self.waves = self._waves(fit.measured)
         self.average = mean_and_error(self.waves)
-        self.from_baseline = mean_and_error(self._waves(fit.measured, fit.baseline))
-        self.estimate = self._waves(fit.estimates, fit.baseline).mean(axis=0)
+        self.from_baseline = mean_and_error(subtract_baseline(self.waves, fit.baseline))
+        self.estimate = subtract_baseline(self._waves(fit.estimates), fit.baseline).mean(axis=0)
         self.aligned = [self._waves(epochs).mean(axis=0) for epochs in aligned]
 
         self.margins: dict[str, float] = {}  # half the width of the median 90% interval
@@ -63,10 +63,9 @@ class Result:
     def _scale(self, measure: str) -> float:
         return 1e3 if measure == "latency" else self.scale
 
-    def _waves(self, epochs: mne.BaseEpochs, baseline: slice | None = None) -> np.ndarray:
+    def _waves(self, epochs: mne.BaseEpochs) -> np.ndarray:
         data = epochs.get_data(site_channels(self.channel, epochs.info)).mean(axis=1)
-        waves = self.scale * data[np.isin(epochs.selection, self.rows["epoch"])]
-        return subtract_baseline(waves, baseline)
+        return self.scale * data[np.isin(epochs.selection, self.rows["epoch"])]
 
     def _test_trials(self) -> None:
         rows = self.rows.assign(condition="")  # or `stats` would split the group by event

@@ -58,6 +58,5 @@ def _typical_response(
     locked = synthesis @ state.response.locked @ component.readout
     total = derivatives.T @ shape @ derivatives + synthesis @ covariance @ synthesis.T
     root = symmetric_root(total)
-    return locked + component.gain * derivatives[0], source.peak.sign * normal_scores(
-        len(root), stream=1
-    ) @ root
+    errors = source.peak.sign * normal_scores(len(root), stream=1) @ root
+    return locked + component.gain * derivatives[0], errors

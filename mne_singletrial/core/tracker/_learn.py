@@ -14,6 +14,7 @@ from ._reduction import fit_reduction
 from ._search import Search
 from ._track import TrackerModel, Tracking
 from ._unpooled import PROBE, Calibration, calibrate, covariates, delayed, enlarged, read_unpooled
+from ._updates import is_measurable
 from ._warp import warps
 
 _MAX_PROBES = 200  # trials that are enough to measure one slope
@@ -78,9 +79,9 @@ def _anchor_means(tracking: Tracking) -> None:
         measured = measured_mean(search, sample, index, setting.baseline)
         for label, state in tracking.states.items():
             component, rows = state.components[index], sample.groups[label]
-            if (usable := state.good & component.lattice.known).sum() >= MIN_TRIALS:
+            if is_measurable(state, component):
                 mean, _ = modelled_mean(state, component, sample.times, sample.locks[index, rows])
-                gaps = (measured[rows] - mean)[usable]
+                gaps = (measured[rows] - mean)[state.good & component.lattice.known]
                 component.source.mean_offset = gaps.mean()
                 component.source.mean_sd = gaps.std(ddof=1) / np.sqrt(len(gaps))
 

@@ -55,6 +55,7 @@ class Tracking:
             coefficients[~sample.good] = 0
         self.coefficients = coefficients
         self._warps = known_warps or [warps(setting.space, search) for search in setting.searches]
+        self._estimated: dict[int, Estimates] = {}
         self.states: dict[Hashable, ConditionState] = {}
         for label, rows in sample.groups.items():
             if (response := model.labelled.responses.get(label)) is not None:
@@ -65,10 +66,11 @@ class Tracking:
                 state.infer(pooled=True)
                 self.states[label] = state
 
-    @cached_property
-    def estimates(self) -> list[Estimates]:
-        """Each component's pooled results."""
-        return [self._estimates(index) for index in range(len(self._warps))]
+    def estimates(self, index: int) -> Estimates:
+        """Give one component's pooled results. They are worked out once."""
+        if index not in self._estimated:
+            self._estimated[index] = self._estimates(index)
+        return self._estimated[index]
 
     @cached_property
     def unpooled_state(self) -> ConditionState:

@@ -150,6 +150,11 @@ def enlarged(component: ComponentState) -> tuple[np.ndarray, float]:
     return growth * templates[..., None] * source.pattern, growth * component.gain
 
 
+def resolved_share(means: np.ndarray, variances: np.ndarray) -> float:
+    """Give the reliability: the posterior means' share of the total variance over trials."""
+    return float(means.var() / (means.var() + variances.mean() + 1e-300))
+
+
 def calibrate(
     readings: dict[str, Reading],
     recovered: dict[str, float],
@@ -165,7 +170,7 @@ def calibrate(
     result, x = {}, covariates[rows]
     for name, reading in readings.items():
         value, mean = reading.value[rows], reading.mean[rows]
-        resolved = mean.var() / (mean.var() + reading.variance[rows].mean() + 1e-300)
+        resolved = resolved_share(mean, reading.variance[rows])
         slope = 1 / min(max(recovered.get(name, 1.0), resolved, _LEAST_SLOPE), 1)
         coefficients = np.zeros(x.shape[1]) if name == "latency" else _regress(slope * value, x)
         adjusted = slope * value - x @ coefficients

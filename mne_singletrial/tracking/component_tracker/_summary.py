@@ -11,6 +11,7 @@ from mne_singletrial.core.tracker._check import agrees, outsized_share
 from mne_singletrial.core.tracker._model import MIN_TRIALS, ComponentFit
 from mne_singletrial.core.tracker._presence import AveragePeak
 from mne_singletrial.core.tracker._track import Estimates, TrackerModel, Tracking
+from mne_singletrial.core.tracker._unpooled import resolved_share
 
 _MOSTLY_PRIOR = 0.5
 _MANY_ON_EDGE = 0.25
@@ -35,7 +36,7 @@ def summarize(names: Sequence[str], tracking: Tracking) -> tuple[pd.DataFrame, p
     reliability, dynamics = [], []
     doubts: dict[str, list[str]] = defaultdict(list)
     for index, name in enumerate(names):
-        found, usable = tracking.estimates[index], sample.good & np.isfinite(sample.locks[index])
+        found, usable = tracking.estimates(index), sample.good & np.isfinite(sample.locks[index])
         for label, rows in sample.groups.items():
             rows, source = rows[usable[rows]], fitted_source(model, index, label)
             subject = name if len(sample.groups) == 1 else f"{name} in {label!r}"
@@ -72,8 +73,7 @@ def _reliabilities(found: Estimates, rows: np.ndarray, absent: bool) -> dict[str
     """Give the share of each measure's variance over trials that the estimates resolve."""
     shares = {}
     for name, variance in found.variances.items():
-        resolved = found.columns[name][rows].var()
-        shares[name] = float(resolved / (resolved + variance[rows].mean() + 1e-300))
+        shares[name] = resolved_share(found.columns[name][rows], variance[rows])
     # What a model resolves of a peak that may not be there is not reliable.
     return shares | {"latency": 0.0, "amplitude": 0.0} if absent else shares
 

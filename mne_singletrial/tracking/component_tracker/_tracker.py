@@ -181,7 +181,7 @@ class ComponentTracker(EpochsTracker):
             if control:
                 remove_variation(tracking, out)
                 shown = Tracking(self._model, replace(tracking.sample, data=out))
-            latency, delays = shown.estimates[index].columns["latency"], np.zeros(len(out))
+            latency, delays = shown.estimates(index).columns["latency"], np.zeros(len(out))
             for rows in trials.groups.values():
                 rows = rows[np.isfinite(latency[rows])]
                 if (usable := rows[trials.good[rows]]).size:
@@ -213,16 +213,18 @@ class ComponentTracker(EpochsTracker):
 
     def _measure(self, tracking: Tracking, trials: Trials) -> list[Measures]:
         measures = []
-        for index, found in enumerate(tracking.estimates):
+        for index, (component, channel) in enumerate(
+            zip(self.components_, self.channels_, strict=True)
+        ):
+            found = tracking.estimates(index)
             absent, few = np.zeros((2, len(trials.good)), bool)
             for label, rows in trials.groups.items():
                 source = fitted_source(self._model, index, label)
                 absent[rows], few[rows] = source is not None and source.peak.absent, not source
             unlocked = np.isnan(tracking.sample.locks[index])
             flags = {"edge": found.edge, "absent": absent, "unlocked": unlocked, "few": few}
-            name, channel = self.components_[index].name, self.channels_[index]
             measures.append(
-                Measures(name, channel, found.columns | tracking.unpooled(index), flags)
+                Measures(component.name, channel, found.columns | tracking.unpooled(index), flags)
             )
         return measures
 
