@@ -100,6 +100,3 @@ def _find(module: str, name: str) -> Any:
 
 class _Discarded:
     """Any part of a model that is no longer used."""
-
-    def __new__(cls, *_: object) -> "_Discarded":
-        return super().__new__(cls)
