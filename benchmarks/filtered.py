@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from _cases import Wave, make_case
 from _measure import quiet, rms, show
+from _planted import mean_by
 from p3a_p3b import CHANNELS, compare, rbpf, summarize, where_largest
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import KFold
@@ -93,8 +94,10 @@ def waveforms():
                 )
                 row = {"band": band, "steady": dynamics == "steady"}
                 rows.append(row | measure(epochs, clean[:, pz], case.scale))
-    table = pd.DataFrame(rows).groupby(["steady", "band"], sort=False).mean()
-    show(table.reset_index(), "Errors at Pz in % of the peak, and KalmanSmoother's 90% bands")
+    show(
+        mean_by(rows, ["steady", "band"]),
+        "Errors at Pz in % of the peak, and KalmanSmoother's 90% bands",
+    )
 
 
 def measure(epochs, clean, scale):
@@ -152,8 +155,7 @@ def detection():
                 detector = kind(info=info, tmin=epochs.tmin).fit(data[train], y[train])
                 auc = roc_auc_score(y[test], detector.decision_function(data[test]))
                 rows.append({"Band": band, f"{kind.__name__}, {amount}": auc})
-    table = pd.DataFrame(rows).groupby("Band", sort=False).mean().reset_index()
-    show(table, "Area under the ROC curve", digits=3)
+    show(mean_by(rows, "Band"), "Area under the ROC curve", digits=3)
 
 
 SECTIONS = {section.__name__: section for section in (waveforms, p3a_p3b, detection)}

@@ -1,7 +1,6 @@
 """Mean amplitude, small conditions and failed checks, in the terminal, reports and figures."""
 
 import re
-from html import unescape
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -19,6 +18,7 @@ from mne_singletrial.app.report.group._figures import plot_trends
 from mne_singletrial.app.study._store import Store
 from mne_singletrial.core.tracker import _fit
 from mne_singletrial.tracking.component_tracker import _summary
+from ._text import page, words
 
 P300 = st.Component("P300", 0.25, 0.6, channel="Pz")
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -59,14 +59,6 @@ def window_mean(epochs):
     return 1e6 * epochs.copy().crop(0.25, 0.6, verbose="error").get_data("Pz").mean()
 
 
-def words(text):
-    return " ".join(unescape(re.sub(r"<[^>]*>", " ", text.rpartition("</head>")[2])).split())
-
-
-def page(result, name):
-    return (result.folder / f"{name}.html").read_text(encoding="utf-8")
-
-
 def alarm(html):
     return words("".join(re.findall(r'<div class="alert alert-danger".*?</div>', html)))
 
@@ -75,11 +67,11 @@ def test_a_condition_without_a_peak_has_its_mean_amplitude_reported(person, trac
     epochs = person()
     result = track(saved(epochs, tmp_path / "a-epo.fif"), method=None)
     assert result.table.query("condition == 'standard'")["flag"].str.contains("absent").all()
-    for text in words(result.out), words(page(result, "a")):
+    for text in words(result.out), words(page(result.folder, "a")):
         for name in epochs.event_id:
             assert f"mean amplitude over the window is {window_mean(epochs[name]):.1f} µV" in text
         assert re.search(r"event target minus event standard: .*mean amplitude [-+]\d", text)
-    assert (result.err, alarm(page(result, "a"))) == ("", "")
+    assert (result.err, alarm(page(result.folder, "a"))) == ("", "")
 
 
 def test_the_groups_mean_amplitude_counts_people_without_a_peak(
@@ -87,7 +79,7 @@ def test_the_groups_mean_amplitude_counts_people_without_a_peak(
 ):
     people = {"a": person(), "b": make_epochs(40, ["Cz", "Pz"], mixed=True), "c": person(2)}
     result = track(*(saved(e, tmp_path / f"{n}-epo.fif") for n, e in people.items()), method=None)
-    text = words(page(result, "group"))
+    text = words(page(result.folder, "group"))
     means = [window_mean(people[name]["standard"]) for name in "ab"]
     assert (
         "Across 2 recordings, with or without a peak, its mean amplitude over the window is "
@@ -115,7 +107,7 @@ def test_a_condition_too_small_is_reported_and_the_other_measured(lab, track, tm
     assert small["flag"].tolist() == ["few"] * n_trials
     assert small["mean_amplitude_measured"].notna().all()
     assert large["amplitude"].notna().all()
-    for text in words(result.out), words(page(result, "s01")):
+    for text in words(result.out), words(page(result.folder, "s01")):
         assert f"event 1: too few trials to model ({n_trials})" in text
         assert "event 6: over 12 trials, it peaks" in text
         assert not re.search(r"\bnan\b|minus event", text)
@@ -134,9 +126,9 @@ def test_a_contradiction_is_announced_everywhere_and_again_when_reused(
     for result in first, again:
         assert result.err.startswith(f"warning: a: {said}")
         assert len(result.err.splitlines()) == 1
-    assert said in alarm(page(first, "a"))
-    assert f"a: {said}" in alarm(page(first, "group"))
-    assert not alarm(page(first, "b"))
+    assert said in alarm(page(first.folder, "a"))
+    assert f"a: {said}" in alarm(page(first.folder, "group"))
+    assert not alarm(page(first.folder, "b"))
     with pytest.warns(RuntimeWarning, match=said):
         st.track_study(files, first.folder)
     figure = plot_agreement(analysed(odd).results)
@@ -147,7 +139,7 @@ def test_a_fit_that_did_not_converge_is_announced(person, track, tmp_path, monke
     monkeypatch.setattr(_fit, "MAX_ITER", 1)
     result = track(saved(person(), tmp_path / "a-epo.fif"), method=None)
     assert "warning: a: The fit did not converge" in result.err
-    assert "The fit did not converge" in alarm(page(result, "a"))
+    assert "The fit did not converge" in alarm(page(result.folder, "a"))
 
 
 @pytest.mark.parametrize("offset", [0, 40e-6])

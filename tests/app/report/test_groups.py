@@ -1,7 +1,6 @@
 """With another ``by``, the reports follow the model's groups and the table keeps its events."""
 
 import re
-from html import unescape
 
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ import pytest
 import mne_singletrial as st
 from mne_singletrial.app.study._store import Store
 from mne_singletrial.tracking.component_tracker import _summary
+from ._text import page, words
 
 P300 = st.Component("P300", 0.25, 0.6, channel="Pz")
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -31,11 +31,6 @@ def person(make_epochs, tmp_path):
     return make
 
 
-def words(result, name):
-    body = (result.folder / f"{name}.html").read_text(encoding="utf-8").rpartition("</head>")[2]
-    return " ".join(unescape(re.sub(r"<[^>]*>", " ", body)).split())
-
-
 def test_each_group_has_its_own_peak_reliability_and_figures(person, track):
     epochs, file = person("a")
     result = track(file, "--option", "by=block", method=None, figures=True)
@@ -50,7 +45,10 @@ def test_each_group_has_its_own_peak_reliability_and_figures(person, track):
     )
     assert result.table["condition"].tolist() == ["1", "0"] * 12
 
-    text, latency = words(result, "a"), 1e3 * tracker.track(epochs)["latency"][:12].mean()
+    text, latency = (
+        words(page(result.folder, "a")),
+        1e3 * tracker.track(epochs)["latency"][:12].mean(),
+    )
     assert f"block 0: over 12 trials, it peaks on average at {latency:.0f} ms" in text
     assert "block 1: its peak cannot be told from noise in these 12 trials" in text
     assert "block 0 minus block 1: mean amplitude" in text
@@ -62,7 +60,7 @@ def test_each_group_has_its_own_peak_reliability_and_figures(person, track):
 def test_pooled_events_are_summarised_together(make_epochs, track, tmp_path, method):
     make_epochs(24, ["Cz", "Pz"], mixed=True).save(tmp_path / "a-epo.fif", verbose="error")
     result = track(tmp_path / "a-epo.fif", "--option", "by=None", method=method)
-    text, latency = words(result, "a"), result.table["latency_ms"].mean()
+    text, latency = words(page(result.folder, "a")), result.table["latency_ms"].mean()
     assert f"all events: over 24 trials, it peaks on average at {latency:.0f} ms" in text
     if method == "component-tracker":
         assert text.count("From first trial to last, amplitude") == 1
@@ -78,7 +76,7 @@ def test_a_contradiction_names_only_the_group_that_has_it(person, track, monkeyp
 def test_the_groups_report_joins_each_group_across_recordings(person, track):
     files = person("a")[1], person("b", seed=1, dtype=float)[1]
     result = track(*files, "--option", "by=block", method=None)
-    text = words(result, "group")
+    text = words(page(result.folder, "group"))
     latencies = result.table.query("block == 0").groupby("recording")["latency_ms"].mean()
     assert f"block 0: across 2 recordings, it peaks on average at {latencies.mean():.0f} ms" in text
     assert "block 1: its peak cannot be told from noise in any recording" in text

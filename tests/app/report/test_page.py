@@ -15,6 +15,7 @@ import pytest
 
 import mne_singletrial as st
 from mne_singletrial.app._settings import Settings
+from ._text import page, words
 
 NAME = "=1+1 <img src=x onerror=alert(1)> $x^$"
 EVENT = '=HYPERLINK("x")<script>document.title="run"<\\script>$\\nope$'
@@ -48,14 +49,9 @@ def study(lab, tmp_path_factory):
     return folder / "out", table
 
 
-def words(page):
-    body = page.read_text(encoding="utf-8").rpartition("</head>")[2]
-    return " ".join(unescape(re.sub(r"<[^>]*>", " ", body)).split())
-
-
 def test_the_report_gives_the_result_its_reliability_and_a_noise_control(study):
     folder, table = study
-    text, rows = words(folder / f"{NAME}.html"), table[table["recording"] == NAME]
+    text, rows = words(page(folder, NAME)), table[table["recording"] == NAME]
     latency, amplitude = rows["latency_ms"].mean(), rows["amplitude"].mean()
     assert f"peaks on average at {latency:.0f} ms, with {amplitude:.1f} µV" in text
     assert re.search(r"latency is known to about ±\d+ ms .* reliability is \w+ \(0\.\d\d\)", text)
@@ -65,14 +61,14 @@ def test_the_report_gives_the_result_its_reliability_and_a_noise_control(study):
 
 
 def test_a_report_on_noise_says_so_and_sorts_nothing(study):
-    text = words(study[0] / "nothing.html")
+    text = words(page(study[0], "nothing"))
     assert "cannot be told from noise" in text
     assert "peaks on average" not in text
     assert "Sorted" not in text
 
 
 def test_the_report_records_every_setting(study):
-    text = words(study[0] / "nothing.html")
+    text = words(page(study[0], "nothing"))
     for name in Settings.__dataclass_fields__:
         assert f" {name} " in text
     for value in ("0.1 to 30 Hz", "-0.2 to 0.8 s", "300 µV", "component-tracker", mne.__version__):
@@ -80,7 +76,7 @@ def test_the_report_records_every_setting(study):
 
 
 def test_the_group_report_has_images_trends_reliability_and_rejections(study):
-    text = words(study[0] / "group.html")
+    text = words(page(study[0], "group"))
     for part in ("ERP images", "Trends", "Reliability of latency", "Trials kept and rejected"):
         assert part in text
     assert "Its peak cannot be told from noise in nothing" in text
