@@ -13,6 +13,7 @@ from mne_singletrial.core.noise._outliers import extremes
 from ._channels import find_channel, resolve_picks
 
 ARTIFACT = "singletrial_artifact"
+RUN = "singletrial_run"
 
 
 @dataclass(frozen=True)

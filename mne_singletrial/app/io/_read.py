@@ -62,6 +62,7 @@ def read_recording(path: str | os.PathLike[str]) -> Recording:
             reader = choose_reader(path)(path)
             recording = reader.read_in_bids() if _bids.is_bids_recording(path) else reader.read()
             recording.files = reader.files()
+            recording.scales = reader.scales(recording.data.ch_names)
             return recording
     except MemoryError:
         raise

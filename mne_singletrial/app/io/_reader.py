@@ -37,6 +37,10 @@ class Reader:
         """Open the continuous data without loading them."""
         return mne.io.read_raw(self.path)
 
+    def scales(self, names: list[str]) -> dict[str, float]:
+        """Give :attr:`Recording.scales`. Most formats hold microvolts."""
+        return dict.fromkeys(names, 1e-6)
+
     def read(self) -> Recording:
         """Read the recording from its own files."""
         raw = self.open_raw()

@@ -29,6 +29,8 @@ class Recording:
         Whether that clock merely counts through segments laid end to end.
     codes : dict
         The trigger code behind each label, where the file has both.
+    scales : dict
+        For each channel, the volts that a value of 1 in the file was taken for.
     notes : list of str
         What was repaired or assumed, for the user to read.
     files : list of pathlib.Path
@@ -41,6 +43,7 @@ class Recording:
     onsets: NDArray[np.float64] | None = None
     segmented: bool = False
     codes: dict[str, int] = field(default_factory=dict)
+    scales: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
 
