@@ -1,13 +1,16 @@
 """What to measure: a named window, polarity and channel."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral
 
 import numpy as np
 
 from mne_singletrial._log import listing
 from mne_singletrial.core.signal._measures import orient
 from ._arguments import check_choice, check_number
+from ._sites import check_weights, summed
+from ._sites import site_name as site_name
 from ._trials import Trials
 
 _SHORTEST_BASELINE = 3  # samples
@@ -26,9 +29,10 @@ class Component:
         The window in which it peaks, in seconds from the event.
     mode : {"pos", "neg", "abs"}
         Whether the peak is positive, negative, or whichever is larger.
-    channel : str | list of str | None
-        The channel at which to measure it, or several to average. Letter case and decorations,
-        as in ``"EEG PZ-Ref"``, need not match.
+    channel : str | list of str | dict | None
+        The channel at which to measure it, a list of channels to average, or each channel's weight
+        in a sum, such as ``{"PO7": 1, "PO8": -1}``. Letter case and decorations, as in
+        ``"EEG PZ-Ref"``, need not match.
     locked_to : str | None
         A metadata column of times in seconds, such as ``"rt"``, that the component follows.
         ``tmin`` and ``tmax`` then count from that time.
@@ -45,7 +49,7 @@ class Component:
     tmin: float
     tmax: float
     mode: str = "pos"
-    channel: str | Sequence[str] | None = None
+    channel: str | Sequence[str] | Mapping[str, float] | None = None
     locked_to: str | None = None
 
     def __post_init__(self) -> None:
@@ -57,13 +61,28 @@ class Component:
                 f"{self.tmax:g} s."
             )
         check_choice("mode", self.mode, ("pos", "neg", "abs"))
+        if hasattr(self.channel, "items"):  # a pandas Series is no Mapping
+            items = list(self.channel.items())  # type: ignore[union-attr]
+            if not items or not all(isinstance(k, Integral) for k, _ in items):
+                object.__setattr__(self, "channel", check_weights(items))
+                return
+            object.__setattr__(self, "channel", [name for _, name in items])  # a column of names
         if self.channel is not None and not isinstance(self.channel, str):
             names = tuple(self.channel) if np.iterable(self.channel) else ()
             if not names or not all(isinstance(name, str) for name in names):
                 raise ValueError(
-                    f"channel must be a name or a list of names, got {self.channel!r}."
+                    "channel must be a name, a list of names, or a dict from names to weights, "
+                    f"got {self.channel!r}."
                 )
             object.__setattr__(self, "channel", names)
+
+
+def component_weights(component: Component) -> dict[str, float]:
+    """Give each channel's weight, by the names that the user gave; nothing if there are none."""
+    if isinstance(component.channel, Mapping):
+        return dict(component.channel)
+    names = [component.channel] if isinstance(component.channel, str) else component.channel or ()
+    return summed((name, 1 / len(names)) for name in names)
 
 
 def as_components(components: Component | Sequence[Component]) -> list[Component]:
@@ -117,17 +136,24 @@ def component_window(component: Component, trials: Trials) -> slice:
     return trials.window(component.tmin, component.tmax, f"The window of {component.name}")
 
 
-def component_sites(component: Component, trials: Trials) -> dict[str, list[int]]:
-    """Map each value of the table's ``channel`` to the channels of ``trials`` that it averages.
+def component_sites(component: Component, trials: Trials) -> dict[str, np.ndarray]:
+    """Map each value of the table's ``channel`` to its weights for the channels of ``trials``.
 
     That is one site if the component names channels, and else every picked channel.
     """
     picked = trials.ch_names
     if component.channel is None:
-        return {name: [i] for i, name in enumerate(picked)}
-    wanted = [component.channel] if isinstance(component.channel, str) else component.channel
-    names = trials.find(wanted, component.name)
-    return {"+".join(names): [picked.index(name) for name in names]}
+        return dict(zip(picked, np.eye(len(picked)), strict=True))
+    given = component_weights(component)
+    names = trials.find(given, component.name)
+    weights = summed(zip(names, given.values(), strict=True))
+    if len(weights) < len(given) and isinstance(component.channel, Mapping):
+        raise ValueError(
+            f"The weights of {component.name}, for {listing(given)}, name one channel twice. "
+            "Give each channel one weight."
+        )
+    readout = np.array([weights.get(name, 0.0) for name in picked])
+    return {site_name(weights, trials.epochs.ch_names): readout}
 
 
 def lock_times(component: Component, trials: Trials) -> np.ndarray:

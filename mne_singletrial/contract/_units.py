@@ -3,7 +3,7 @@
 import mne
 import pandas as pd
 
-from ._channels import find_channel
+from ._sites import site_weights
 
 
 def is_time(measure: str) -> bool:
@@ -24,9 +24,8 @@ def channel_unit(ch_type: str) -> tuple[float, str]:
 
 
 def site_channels(channel: str, info: mne.Info) -> list[str]:
-    """Give the channels behind a name in a table, which may stand for the mean of several."""
-    names = [channel] if channel in info["ch_names"] else channel.split("+")
-    return [info["ch_names"][find_channel(name, info["ch_names"])] for name in names]
+    """Give the channels behind a name in a table, which may stand for a weighted sum."""
+    return list(site_weights(channel, info["ch_names"]))
 
 
 def scale_and_unit(rows: pd.DataFrame, measure: str, info: mne.Info | None) -> tuple[float, str]:

@@ -15,9 +15,11 @@ from mne_singletrial.contract._component import (
     Component,
     as_components,
     component_sites,
+    component_weights,
     component_window,
     lock_times,
 )
+from mne_singletrial.contract._sites import site_waves
 from mne_singletrial.contract._table import Measures, build_table
 from mne_singletrial.contract._trials import Trials, loaded, read_trials
 from mne_singletrial.core.signal import _measures
@@ -107,8 +109,8 @@ class PeakTracker(BaseEstimator):
             measures = []
             for component in components:
                 trials = read_trials(epochs, self._picks_for(component, epochs))
-                for site, channels in component_sites(component, trials).items():
-                    waves = trials.data[:, channels].mean(axis=1)
+                for site, weights in component_sites(component, trials).items():
+                    waves = site_waves(trials.data, weights)
                     values, flags = _measure(waves, component, trials, fraction)
                     measures.append(Measures(component.name, site, values, flags))
             return build_table(trials, measures)
@@ -116,7 +118,7 @@ class PeakTracker(BaseEstimator):
     def _picks_for(self, component: Component, epochs: mne.BaseEpochs) -> np.ndarray:
         if component.channel is None:
             return resolve_picks(epochs.info, self.picks)
-        names = [component.channel] if isinstance(component.channel, str) else component.channel
+        names = component_weights(component)
         return np.unique([find_channel(name, epochs.ch_names) for name in names])
 
 

@@ -15,6 +15,7 @@ from mne_singletrial.contract._component import (
     component_window,
     single_component,
 )
+from mne_singletrial.contract._sites import site_waves
 from mne_singletrial.contract._table import Measures
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import blocks
@@ -137,7 +138,7 @@ class WoodyFilter(EpochsTracker):
                 out[rows[~trials.good[rows]]] = self.template_[label]
                 if control and len(good):
                     make_steady(out, good, rng)
-                    waves = self._waves(out[np.ix_(good, self._channels)], trials.sfreq)
+                    waves = self._waves(out, trials)[good]
                     delays[good] = _woody.learn_delays(waves, self._window, self._reach)
             shift(out, -delays, out=out)
 
@@ -147,14 +148,13 @@ class WoodyFilter(EpochsTracker):
         if self.fmax is not None:
             check_number("fmax", self.fmax, 0, strict=True)
         self.component_ = component = single_component(self.component, trials)
-        ((self._site, self._channels),) = component_sites(component, trials).items()
         self._window = component_window(component, trials)
         reach = min(0.15, (component.tmax - component.tmin) / 2)
         if self.max_shift is not None:
             reach = check_number("max_shift", self.max_shift, 0, np.ptp(trials.times), strict=True)
         self._reach = max(1, round(reach * trials.sfreq))
 
-        waves = self._waves(trials.data[:, self._channels], trials.sfreq)
+        waves = self._waves(trials.data, trials)
         self.template_: dict[Hashable, np.ndarray] = {}
         for label, good in trials.good_groups.items():
             delays = _woody.learn_delays(waves[good], self._window, self._reach)
@@ -165,17 +165,18 @@ class WoodyFilter(EpochsTracker):
             self.template_[label] = np.asarray(sum(sums)) / len(good)
 
     def _measure(self, matched: Match, trials: Trials) -> list[Measures]:
+        ((site, weights),) = component_sites(self.component_, trials).items()
         delays, gains = matched
         edge = np.abs(delays) >= self._reach
         position, height = delays.copy(), gains.copy()
         for label, rows in trials.groups.items():
-            wave = self.template_[label][self._channels].mean(axis=0, keepdims=True)
+            wave = site_waves(self.template_[label], weights)[None]
             peak = find_peak(wave, self._window, self.component_.mode)
             position[rows] += peak.position
             height[rows] *= peak.height
             edge[rows] |= peak.edge
         values = {"latency": trials.times[0] + position / trials.sfreq, "amplitude": height}
-        return [Measures(self.component_.name, self._site, values, {"edge": edge})]
+        return [Measures(self.component_.name, site, values, {"edge": edge})]
 
     def _draw(self, matched: Match, trials: Trials, out: np.ndarray) -> None:
         delays, gains = matched
@@ -184,17 +185,18 @@ class WoodyFilter(EpochsTracker):
         shift(out, delays, out=out)
         out *= gains[:, None, None]
 
-    def _waves(self, data: np.ndarray, sfreq: float) -> np.ndarray:
-        """Turn the component's channels (..., channel, time) into the wave that is matched."""
-        waves = data.mean(axis=-2)
-        return waves if self.fmax is None else _woody.lowpass(waves, sfreq, self.fmax)
+    def _waves(self, data: np.ndarray, trials: Trials) -> np.ndarray:
+        """Turn the picked channels (..., channel, time) into the wave that is matched."""
+        (weights,) = component_sites(self.component_, trials).values()
+        waves = site_waves(data, weights)
+        return waves if self.fmax is None else _woody.lowpass(waves, trials.sfreq, self.fmax)
 
     def _infer(self, trials: Trials) -> Match:
-        waves = self._waves(trials.data[:, self._channels], trials.sfreq)
+        waves = self._waves(trials.data, trials)
         delays, gains = np.zeros(len(waves)), np.ones(len(waves))
         for label, good in trials.good_groups.items():
             if len(good):
-                template = self._waves(self.template_[label][self._channels], trials.sfreq)
+                template = self._waves(self.template_[label], trials)
                 delays[good] = _woody.match(waves[good], template, self._window, self._reach)
                 gains[good] = _woody.gains(waves[good], template, self._window, delays[good])
         return delays, gains

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import mne
@@ -11,7 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.image import AxesImage
 
-from mne_singletrial.contract._units import channel_unit, site_channels
+from mne_singletrial.contract._sites import site_weights
+from mne_singletrial.contract._units import channel_unit
 from ._common import as_list, is_type, pick_names, round_ticks, text, tidy
 from ._tables import tracked_channels
 
@@ -56,12 +58,15 @@ def make_panels(
     if not (combine is None or callable(combine) or combine in _COMBINE):
         raise ValueError(f"combine must be a function or one of {list(_COMBINE)}, got {combine!r}.")
     groups: dict[str, list[str]] = {}
-    default = "gfp"
+    sums: dict[str, Any] = {}  # how the table's sites combine their channels
     if group_by is not None:
         groups = {str(name): pick_names(info, group) for name, group in group_by.items()}
     elif picks is None and table is not None:
-        groups = {name: site_channels(name, info) for name in tracked_channels(table, None, None)}
-        default = "mean"
+        for name in tracked_channels(table, None, None):
+            groups[name], sums[name] = _site(name, info)
+    elif table is not None and (sites := _named_sums(picks, table, info)):
+        for name in sites:
+            groups[name], sums[name] = _site(name, info)
     elif picks is None or all(is_type(pick, info) for pick in as_list(picks)):
         names = pick_names(info, picks)
         for name, ch_type in zip(names, info.get_channel_types(names), strict=True):
@@ -78,8 +83,25 @@ def make_panels(
         types = sorted(set(info.get_channel_types(names)))
         if len(types) > 1:
             raise ValueError(f"{name} mixes the channel types {types}, which cannot be combined.")
-        panels.append(Panel(name, names, types[0], (combine or default) if names[1:] else None))
+        how = (combine or sums.get(name, "gfp")) if names[1:] else sums.get(name)
+        panels.append(Panel(name, names, types[0], how))
     return panels
+
+
+def _site(name: str, info: mne.Info) -> tuple[list[str], Any]:
+    """Give the channels behind a name in the table, and the ``combine`` that it stands for."""
+    weights = site_weights(name, info["ch_names"])
+    values = np.array(list(weights.values()))
+    if (values == 1 / len(values)).all():
+        return list(weights), "mean" if len(values) > 1 else None
+    return list(weights), partial(np.matmul, values)
+
+
+def _named_sums(picks: Any, table: pd.DataFrame, info: mne.Info) -> list[str]:
+    """Give ``picks`` if they are all sites of the table, and not all plain channels."""
+    names = [] if isinstance(picks, slice) else [str(pick) for pick in as_list(picks)]
+    sites = set(names) <= set(table["channel"]) and not set(names) <= set(info["ch_names"])
+    return names if sites else []
 
 
 def draw_panel(

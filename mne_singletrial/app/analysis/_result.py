@@ -8,9 +8,10 @@ import pandas as pd
 
 from mne_singletrial import stats
 from mne_singletrial.contract._channels import channel_key
-from mne_singletrial.contract._component import Component
+from mne_singletrial.contract._component import Component, component_weights
+from mne_singletrial.contract._sites import site_weights
 from mne_singletrial.contract._table import MEASURES, has_flag
-from mne_singletrial.contract._units import scale_and_unit, site_channels
+from mne_singletrial.contract._units import scale_and_unit
 from mne_singletrial.core.signal._measures import subtract_baseline
 from mne_singletrial.stats._means import mean_and_error, sign_flip_test
 from ._method import Fit
@@ -64,7 +65,8 @@ class Result:
         return 1e3 if measure == "latency" else self.scale
 
     def _waves(self, epochs: mne.BaseEpochs) -> np.ndarray:
-        data = epochs.get_data(site_channels(self.channel, epochs.info)).mean(axis=1)
+        weights = site_weights(self.channel, epochs.ch_names)
+        data = np.array(list(weights.values())) @ epochs.get_data(list(weights))
         return self.scale * data[np.isin(epochs.selection, self.rows["epoch"])]
 
     def _test_trials(self) -> None:
@@ -89,9 +91,9 @@ class Result:
 
     def _sought(self) -> Component | None:
         """Find the component, if the user gave it a fixed window. Two channels may share a name."""
-        site = list(map(channel_key, site_channels(self.channel, self.fit.measured.info)))
+        site = _by_key(site_weights(self.channel, self.fit.measured.ch_names))
         named = [c for c in self.fit.settings.components if c.name == self.component]
-        here = [c for c in named if list(map(channel_key, np.ravel(c.channel or []))) == site]
+        here = [c for c in named if _by_key(component_weights(c)) == site]
         named = here or [c for c in named if c.channel is None] or named
         return named[0] if named and named[0].locked_to is None else None
 
@@ -120,3 +122,7 @@ class Result:
             summary["group"] = "all events" if model.by is None else f"{model.by} {condition}"
             summary["epochs"] = self.table["epoch"].tolist()
         return completed(summary)
+
+
+def _by_key(weights: dict[str, float]) -> dict[str, float]:
+    return {channel_key(name): weight for name, weight in weights.items()}

@@ -16,6 +16,7 @@ from mne_singletrial.contract._component import (
     component_sites,
     component_window,
 )
+from mne_singletrial.contract._sites import site_waves
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.kalman._models import WalkModel
 from mne_singletrial.core.noise._surrogate import make_steady
@@ -162,8 +163,8 @@ class LatencySortedSmoother(KalmanEstimator):
         return super()._fit(trials)
 
     def _chains(self, trials: Trials) -> Iterator[Chain]:
-        (channels,) = component_sites(self.component, trials).values()
-        site = replace(trials, data=trials.data[:, channels].mean(axis=1, keepdims=True))
+        (readout,) = component_sites(self.component, trials).values()
+        site = replace(trials, data=site_waves(trials.data, readout)[:, None])
         window = component_window(self.component, trials)
         for label, rows in trials.groups.items():
             series, weights = observe(self._sorter, site, rows)

@@ -11,6 +11,7 @@ from mne_singletrial.contract._component import (
     component_window,
     lock_times,
 )
+from mne_singletrial.contract._sites import site_waves
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.signal._measures import orient, subtract_baseline
 from mne_singletrial.core.tracker._model import MIN_TRIALS, TrialData
@@ -53,9 +54,8 @@ def read_searches(
         locks = read_locks([component], trials)[0]
         _check_locked_window(component, trials, locks)
         name = next(iter(sites)) if len(sites) == 1 else _largest(component, trials, locks)
-        readout = np.zeros(len(trials.picks))
-        readout[sites[name]] = 1 / len(sites[name])
-        if not trials.spans[:, sites[name]].any():
+        readout = sites[name]
+        if not np.ptp(site_waves(trials.data, readout)[trials.good], axis=1).any():
             raise ValueError(
                 f"Channel {name} is flat, so {component.name} cannot be measured there. "
                 "Name another channel."
