@@ -30,6 +30,8 @@ MODES = ("pos", "neg", "abs")
 BAND = (0.1, 30.0)
 EPOCH = (-0.2, 0.8)
 BASELINE = (-0.2, 0.0)
+UNITS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
+LONGEST_DELAY = 5.0  # s; more than this was meant in milliseconds
 # Set in the environment, this turns messages back into tracebacks.
 DEBUG = "MNE_SINGLETRIAL_DEBUG"
 
@@ -43,6 +45,13 @@ def method_name(name: str) -> str:
         if letters == class_name.lower():
             return method
     raise ValueError(f"There is no method {name!r}. The methods are: {', '.join(METHODS)}.")
+
+
+def _spell_unit(unit: str) -> str:
+    spelled = re.sub("[µμ]", "u", str(unit).strip()).lower()
+    if name := next((name for name in UNITS if name.lower() == spelled), None):
+        return name
+    raise ValueError(f"The unit must be one of {', '.join(UNITS)}, not {unit!r}.")
 
 
 @dataclass(frozen=True)
@@ -61,11 +70,18 @@ class Settings:
     query: str | None = None
     method: str = METHOD
     options: dict[str, Any] = field(default_factory=dict)
+    delay: float = 0.0
+    add_reference: str | None = None
+    ignore: tuple[str, ...] = ()
+    unit: str | None = None
+    metadata_query: str | None = None
+    match: str | None = None
+    subject: str | None = None
 
     @classmethod
     def of(cls, **given: Any) -> "Settings":
         """Build settings from loosely typed arguments, so that equal requests compare equal."""
-        for name in ("events", "reference", "eog", "responses"):
+        for name in ("events", "reference", "eog", "responses", "ignore"):
             value: Any = given.get(name)
             several = isinstance(value, Iterable) and not isinstance(value, str)
             items = value if several else [] if value is None else [value]
@@ -86,6 +102,12 @@ class Settings:
         given["components"] = tuple(given["components"])
         given["options"] = dict(given.get("options") or {})
         given["method"] = method_name(given.get("method", METHOD))
+        try:
+            given["delay"] = float(given.get("delay") or 0)
+        except (TypeError, ValueError):
+            raise ValueError(f"The delay must be seconds, not {given['delay']!r}.") from None
+        if given.get("unit") is not None:
+            given["unit"] = _spell_unit(given["unit"])
         return cls(**given)
 
     def __post_init__(self) -> None:
@@ -102,3 +124,17 @@ class Settings:
             raise ValueError("The epoch needs a start and an end, in seconds.")
         if self.reject is not None and not self.reject > 0:
             raise ValueError("The rejection threshold must be above zero.")
+        if not abs(self.delay) <= LONGEST_DELAY:
+            raise ValueError(
+                f"The delay is in seconds, up to {LONGEST_DELAY:g}, and cannot be {self.delay:g}."
+            )
+        if self.add_reference is not None and not self.reference:
+            raise ValueError(
+                "--add-reference restores a channel of zeros, which tells only once the data are "
+                "re-referenced. Give --reference too."
+            )
+
+
+def unit_name(settings: Settings) -> str:
+    """Say what is fitted at a time."""
+    return "subject" if settings.subject else "recording"

@@ -30,10 +30,16 @@ class GroupResult:
 
 
 class GroupAnalysis:
-    """All that the group's report says of ``records``, whose rows are in ``table``."""
+    """All that the group's report says of ``records``, whose rows are in ``table``.
 
-    def __init__(self, table: pd.DataFrame, records: dict[str, dict]) -> None:
-        self.table, self.records = table, records
+    ``noun`` is the column that names a row's record. A subject's runs count as one recording.
+    """
+
+    def __init__(
+        self, table: pd.DataFrame, records: dict[str, dict], noun: str = "recording"
+    ) -> None:
+        self.table = table = table.assign(recording=table[noun])
+        self.records, self.noun = records, noun
         summaries = [
             completed(row) | {"recording": name, "group": group_name(row)}
             for name, record in records.items()

@@ -81,12 +81,22 @@ def _add_track_arguments(parser: argparse.ArgumentParser) -> None:
         **many,
         metavar="NAME",
         help="the marker of a condition's trials, such as 6 for 'Stimulus/S  6', or "
-        "standard=1,2,3 to name and pool several; repeat it for each condition",
+        "faces=1-40,99 to name and pool several, or ERPLAB's bin B1; repeat it for each condition",
+    )
+    add("--delay", type=float, metavar="SECONDS", help="how long the stimulus lags its marker")
+    add(
+        "--subject",
+        metavar="PATTERN",
+        help="fit a subject's recordings together as runs, by their names, as '{subject}_run*'",
     )
     add("--out", type=Path, metavar="DIR", required=True, help="the folder for the results")
 
     add = parser.add_argument_group("what to measure (times are in seconds)").add_argument
-    add("--channel", help=f"a channel, or several to average, as P3,Pz,P4 (default: {CHANNEL})")
+    add(
+        "--channel",
+        help=f"a channel, a mean as P3,Pz,P4, a difference as PO7-PO8, or weights as "
+        f"Cz-0.5*C3-0.5*C4 (default: {CHANNEL})",
+    )
     add("--window", **span, help="where the peak lies (default: {} {})".format(*WINDOW))
     add("--mode", choices=MODES, help="the peak's sign (default: pos)")
     add(
@@ -124,16 +134,26 @@ def _add_track_arguments(parser: argparse.ArgumentParser) -> None:
     add("--baseline", **span, default="auto", help="the baseline (default: -0.2 0)")
     add("--no-baseline", action="store_true", help="subtract no baseline")
     add("--reference", nargs="+", metavar="CHANNEL", help="'average' or channels (default: keep)")
+    add("--add-reference", metavar="NAME", help="first restore the online reference as a channel")
+    add("--ignore", **many, metavar="CHANNEL", help="leave it out of everything; may be repeated")
+    add("--unit", metavar="UNIT", help="V, mV, uV or nV, if the file's own is wrong or missing")
     add("--reject", type=float, metavar="MICROVOLTS", help="drop trials of a larger peak-to-peak")
     add("--eog", **many, metavar="CHANNEL", help="regress this eye channel out; may be repeated")
 
     add = parser.add_argument_group("behaviour").add_argument
-    add("--response", **many, metavar="EVENT", help="a marker that gives the column rt; repeatable")
+    add(
+        "--response",
+        **many,
+        metavar="EVENT",
+        help="a marker for the columns rt and response, as 201 or correct=201; repeatable",
+    )
     add(
         "--metadata",
         metavar="FILE",
         help="CSV, TSV or xlsx with a row for each trial; {name} stands for each recording's name",
     )
+    add("--metadata-query", metavar="TEXT", help="which rows of that file are trials")
+    add("--match", metavar="COLUMN", help="pair its rows with the markers by this column of codes")
     add("--query", metavar="TEXT", help='keep trials by their metadata, as in "rt < 0.8"')
 
     add = parser.add_argument_group("running").add_argument

@@ -55,6 +55,13 @@ def run(args: argparse.Namespace) -> int:
         query=args.query,
         method=args.method,
         options=options,
+        delay=args.delay,
+        add_reference=args.add_reference,
+        ignore=args.ignore,
+        unit=args.unit,
+        metadata_query=args.metadata_query,
+        match=args.match,
+        subject=args.subject,
     )
     study = run_study(
         args.recordings,

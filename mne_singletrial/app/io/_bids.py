@@ -1,11 +1,6 @@
-"""Recordings in a BIDS folder, through MNE-BIDS."""
+"""Recordings in a BIDS folder: finding them, and the sidecars that belong to each."""
 
 from pathlib import Path
-from types import ModuleType
-from typing import Any
-
-from ._markers import from_raw
-from ._recording import Recording
 
 _ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd")
 _DATATYPES = ("eeg", "meg", "ieeg")
@@ -25,7 +20,7 @@ def is_bids_recording(path: Path) -> bool:
     """Tell whether ``path`` is a recording whose events and channels BIDS files describe."""
     return (
         path.name.startswith("sub-")
-        and path.suffix in _ENDINGS
+        and path.suffix.lower() in _ENDINGS
         and path.stem.rpartition("_")[2] in _DATATYPES
         and bids_root(path) is not None
     )
@@ -43,39 +38,32 @@ def list_recordings(folder: Path) -> list[Path]:
     ]
 
 
+def entities(path: Path) -> dict[str, str]:
+    """Read the pairs in a file's name, such as ``{"sub": "01", "task": "oddball"}``."""
+    pairs = (part.partition("-") for part in path.stem.split("_")[:-1])
+    return {key: value for key, _, value in pairs}
+
+
+def sidecar(path: Path, kind: str) -> Path | None:
+    """Find a recording's table of one kind, such as ``events``, by BIDS's rule of inheritance.
+
+    A table applies if the recording has all its entities. The nearest and most specific counts.
+    """
+    own, root = entities(path), bids_root(path.absolute())
+    for folder in path.absolute().parents:
+        tables = [file for file in folder.glob("*.tsv") if file.stem.split("_")[-1] == kind]
+        fitting = [
+            file
+            for file in sorted(tables)
+            if all(own.get(key) == v or key == "space" for key, v in entities(file).items())
+        ]
+        if fitting or folder == root:
+            return max(fitting, key=lambda file: len(entities(file)), default=None)
+    return None
+
+
 def sidecars(path: Path) -> list[Path]:
     """List the files that say what a recording's events and channels are, if it is in BIDS."""
     if not is_bids_recording(path):
         return []
-    found = (_sidecar(path, suffix) for suffix in ("events", "channels", "electrodes"))
-    return [Path(file) for file in found if file]
-
-
-def read_bids(path: Path, trigger_mask: int) -> Recording:
-    """Read a recording as its sidecars describe it. Its markers get its subject, run and so on."""
-    location = _locate(path)
-    raw, codes = _mne_bids().read_raw_bids(location, return_event_dict=True, verbose="error")
-    recording = from_raw(raw, trigger_mask)
-    events = _sidecar(path, "events")
-    if events and b"value" in Path(events).read_bytes().partition(b"\n")[0].split():
-        recording.codes = dict(codes)  # without that column, MNE-BIDS makes them up
-    for key in ("subject", "session", "task", "run"):
-        if (value := getattr(location, key)) is not None:
-            recording.markers[key] = str(value)
-    return recording
-
-
-def _sidecar(path: Path, suffix: str) -> Any:
-    return _locate(path).find_matching_sidecar(suffix, ".tsv", on_error="ignore")
-
-
-def _locate(path: Path) -> Any:
-    return _mne_bids().get_bids_path_from_fname(path.absolute(), check=False, verbose="error")
-
-
-def _mne_bids() -> ModuleType:
-    try:
-        import mne_bids
-    except ImportError as error:
-        raise ValueError("Reading BIDS needs MNE-BIDS: pip install mne-bids") from error
-    return mne_bids
+    return list(filter(None, (sidecar(path, k) for k in ("events", "channels", "electrodes"))))

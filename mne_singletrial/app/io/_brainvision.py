@@ -23,6 +23,7 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial.app._text import count, decode
+from ._bids import is_bids_recording
 from ._reader import Reader
 from ._recording import Recording, from_segments, marker_table
 
@@ -46,19 +47,12 @@ class BrainVision(Reader):
         return [file for file in (self.data, self.markers) if file]
 
     def read(self) -> Recording:
-        if self.markers is None:
+        if self.markers is None and not is_bids_recording(self.path):
             raise ValueError(
                 f"The marker file of {self.path.name} is missing, so there are no events. Put "
                 f"'{self.path.stem}.vmrk' in its folder."
             )
         return self._read_triplet()
-
-    def read_in_bids(self) -> Recording:
-        # The marker file may hold pauses and show damage that events.tsv does not.
-        pauses = self._read_triplet().pauses
-        recording = super().read_in_bids()
-        recording.pauses = np.union1d(recording.pauses, pauses)
-        return recording
 
     def _read_triplet(self) -> Recording:
         raw = _read_samples(self.path, self.sections, self.data)

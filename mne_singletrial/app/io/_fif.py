@@ -6,8 +6,9 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from mne_singletrial._log import listing
 from ._reader import Reader
-from ._recording import Recording, marker_table
+from ._recording import Recording, marker_table, require_room
 
 
 class FIF(Reader):
@@ -18,13 +19,31 @@ class FIF(Reader):
         parts = re.compile(stem.replace(r"split\-01", r"split-\d+") + r"(-\d+)?\.fif(\.gz)?")
         return sorted(file for file in self.path.parent.iterdir() if parts.fullmatch(file.name))
 
+    def scales(self, names: list[str]) -> dict[str, float]:
+        return dict.fromkeys(names, 1.0)
+
     def read(self) -> Recording:
         try:
             return super().read()
         except Exception:
             if mne.what(self.path) != "epochs":
                 raise
-        return _from_epochs(mne.read_epochs(self.path))
+        require_room(sum(file.stat().st_size for file in self.files()) / 4)
+        return _from_epochs(mne.read_epochs(self.path, proj=False))
+
+
+def for_saving(epochs: mne.BaseEpochs) -> tuple[mne.BaseEpochs, list[str]]:
+    """Give epochs that FIF can hold, and notes on what that took. It joins names by semicolons."""
+    if not (unfit := [name for name in epochs.event_id if ";" in name]):
+        return epochs, []
+    epochs, event_id = epochs.copy(), dict[str, int]()
+    for name, code in epochs.event_id.items():
+        spelled = name.replace(";", ",")
+        while spelled != name and spelled in epochs.event_id | event_id:
+            spelled += ","
+        event_id[spelled] = code
+    epochs.event_id = event_id
+    return epochs, [f"In the saved estimates, {listing(unfit)} has a comma for each semicolon."]
 
 
 def _from_epochs(epochs: mne.BaseEpochs) -> Recording:

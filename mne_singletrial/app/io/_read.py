@@ -6,7 +6,8 @@ from pathlib import Path
 
 import mne
 
-from . import _bids, _brainvision, _edf, _eeglab, _fif
+from . import _brainvision, _edf, _eeglab, _fif
+from ._complete import complete
 from ._reader import Folder, Reader, SingleFile, is_plain_folder
 from ._recording import Recording
 
@@ -60,9 +61,10 @@ def read_recording(path: str | os.PathLike[str]) -> Recording:
     try:
         with mne.use_log_level("error"):
             reader = choose_reader(path)(path)
-            recording = reader.read_in_bids() if _bids.is_bids_recording(path) else reader.read()
+            recording = reader.read()
             recording.files = reader.files()
             recording.scales = reader.scales(recording.data.ch_names)
+            complete(recording, path)
             return recording
     except MemoryError:
         raise

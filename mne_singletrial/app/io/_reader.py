@@ -47,10 +47,6 @@ class Reader:
         raw.get_data(start=raw.n_times - 1)  # a truncated file fails here, where it can be named
         return from_raw(raw, self.trigger_mask)
 
-    def read_in_bids(self) -> Recording:
-        """Read the recording with the events and channels that its sidecars give."""
-        return _bids.read_bids(self.path, self.trigger_mask)
-
 
 class SingleFile(Reader):
     """A recording that is one file."""
@@ -63,7 +59,8 @@ class Folder(Reader):
     """A recording that is stored as a folder."""
 
     def files(self) -> list[Path]:
-        return sorted(file for file in self.path.rglob("*") if file.is_file())
+        own = sorted(file for file in self.path.rglob("*") if file.is_file())
+        return own + _bids.sidecars(self.path)
 
 
 def is_plain_folder(path: Path) -> bool:

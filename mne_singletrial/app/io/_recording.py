@@ -1,5 +1,6 @@
 """What every reader returns."""
 
+import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,11 @@ import mne
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from mne_singletrial.core._memory import require_memory
+
+# What Analyzer, EEGLAB and MNE call a stretch that must not be measured, and a break in the data.
+_SPOILS = r"(?i)(comment/)?(bad([\W_].*)?|boundary|-99)"
 
 
 @dataclass
@@ -20,15 +26,21 @@ class Recording:
         The signals.
     markers : pandas.DataFrame
         One row a marker, in order of time: ``onset`` (s from the first sample), ``label``, and
-        whatever else the file says of it.
+        ``fields``, a dict of whatever else the file says of it. A trigger also has its ``channel``.
     pauses : ndarray, shape (n_pauses,)
         Times (s) of the first sample after each break in the recording.
     onsets : ndarray, shape (n_epochs,) | None
         For Epochs, the time of each on the clock of ``markers``.
     segmented : bool
         Whether that clock merely counts through segments laid end to end.
+    marked : ndarray, shape (n_epochs,) | None
+        For Epochs, which of them the file marks as artefacts.
     codes : dict
-        The trigger code behind each label, where the file has both.
+        The trigger code or the ``value`` behind each label, where the file has both.
+    entities : dict
+        Its subject, session, task and run, if it is in BIDS.
+    unreferenced : bool
+        Whether the amplifier leaves it to the analysis to subtract a reference.
     scales : dict
         For each channel, the volts that a value of 1 in the file was taken for.
     notes : list of str
@@ -42,7 +54,10 @@ class Recording:
     pauses: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     onsets: NDArray[np.float64] | None = None
     segmented: bool = False
-    codes: dict[str, int] = field(default_factory=dict)
+    marked: NDArray[np.bool_] | None = None
+    codes: dict[str, Any] = field(default_factory=dict)
+    entities: dict[str, str] = field(default_factory=dict)
+    unreferenced: bool = False
     scales: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     files: list[Path] = field(default_factory=list)
@@ -53,10 +68,28 @@ class Recording:
         return isinstance(self.data, mne.io.BaseRaw)
 
 
-def marker_table(onsets: Any, labels: Any) -> pd.DataFrame:
+def marker_table(onsets: Any, labels: Any, fields: Any = None) -> pd.DataFrame:
     """Build :attr:`Recording.markers`."""
     table = pd.DataFrame({"onset": np.asarray(onsets, float), "label": [str(x) for x in labels]})
-    return table.sort_values("onset", kind="stable", ignore_index=True)
+    table["fields"] = [{}] * len(table) if fields is None else [dict(each) for each in fields]
+    return table.dropna(subset="onset").sort_values("onset", kind="stable", ignore_index=True)
+
+
+def set_types(data: Any, kinds: dict[str, str]) -> None:
+    """Change the types of channels of a Raw or Epochs, which MNE refuses within a projector."""
+    projectors = list(data.info["projs"])
+    data.info["projs"].clear()
+    data.set_channel_types(kinds, on_unit_change="ignore")
+    data.info["projs"].extend(projectors)
+
+
+def require_room(n_values: float) -> None:
+    """Refuse a recording of so many samples times channels, before any of them is read."""
+    require_memory(
+        1.2 * 8 * n_values,  # filtering takes a few channels' worth beyond the data
+        "Loading this recording",
+        "Split it, or resample it, or cut it into Epochs and save those.",
+    )
 
 
 def from_segments(
@@ -73,9 +106,13 @@ def from_segments(
     samples = markers["onset"].to_numpy() * sfreq
     at_event = (markers["label"][np.abs(samples - start - zero) < 0.999] for start in starts)
     labels = ["/".join(dict.fromkeys(names)) or "unmarked" for names in at_event]
-    event_id = {label: code for code, label in enumerate(sorted(set(labels)), 1)}
+    # A code follows from its label alone, so that it is the same in every subject's results.
+    event_id = {label: 1 + zlib.crc32(label.encode()) % 10**9 for label in sorted(set(labels))}
     events = np.column_stack(
         [starts + max(zero, 0), np.zeros_like(starts), [event_id[label] for label in labels]]
     )
     epochs = mne.EpochsArray(data, info, events, -zero / sfreq, event_id, verbose="error")
-    return Recording(epochs, markers, starts[1:] / sfreq, (starts + zero) / sfreq, segmented=True)
+    spoiled = samples[markers["label"].astype(str).str.fullmatch(_SPOILS).to_numpy(bool)]
+    marked = np.isin(starts, spoiled.round() // data.shape[-1] * data.shape[-1])
+    pauses, onsets = starts[1:] / sfreq, (starts + zero) / sfreq
+    return Recording(epochs, markers, pauses, onsets, segmented=True, marked=marked)

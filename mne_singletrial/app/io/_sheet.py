@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import unicodedata
 import zipfile
 from collections import Counter
 from pathlib import Path
@@ -14,13 +13,7 @@ import pandas as pd
 
 from mne_singletrial._log import listing
 from mne_singletrial.app._text import decode
-
-_MISSING = {"", "na", "n/a", "nan", "#n/a", "#na"}
-_SPREADSHEET_ERRORS = {"#div/0!", "#value!", "#num!", "#ref!"}
-_NO_NUMBER = _MISSING | _SPREADSHEET_ERRORS | {"-", "--", "–", "—", ".", "none", "null", "[]"}
-_POINT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+|[1-9]\d{0,2}(,\d{3})+(\.\d*)?)([eE][-+]?\d+)?")
-_SEPARATED = re.compile(r"\d[.,]\d")
-_SWAP = str.maketrans(".,", ",.")
+from ._columns import NO_VALUE, as_cell, is_number, type_columns
 
 Row = tuple[int, list[Any]]  # the line that it begins on, and its cells
 
@@ -39,7 +32,8 @@ def read_sheet(path: Path) -> tuple[pd.DataFrame, list[str]]:
         else:
             rows, delimiter = _text_rows(content, notes)
         names, body = _split_header(rows, ragged_is_error=delimiter == ",")
-        table = _typed(names, body, delimiter, notes)
+        columns = {name: [cells[i] for _, cells in body] for i, name in enumerate(names)}
+        table = type_columns(columns, [f"line {line}" for line, _ in body], delimiter)
     except (ValueError, csv.Error) as error:
         raise ValueError(f"The metadata file {path.name} cannot be used. {error}") from error
     return table, [f"{path.name}: {note}" for note in notes]
@@ -73,15 +67,8 @@ def _workbook_rows(content: bytes, notes: list[str]) -> list[Row]:
                 f"The formula in {cell.coordinate} has no stored value. Open the file in a "
                 "spreadsheet and save it."
             )
-    rows = [(line, [_cell(value) for value in row]) for line, row in enumerate(values.values, 1)]
+    rows = [(line, [as_cell(value) for value in row]) for line, row in enumerate(values.values, 1)]
     return [row for row in rows if _extent(row[1])]
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        text = "" if value is None else str(value)
-        return unicodedata.normalize("NFC", text).replace("\u200b", "").strip()
-    return value
 
 
 def _text_rows(content: bytes, notes: list[str]) -> tuple[list[Row], str]:
@@ -99,7 +86,7 @@ def _text_rows(content: bytes, notes: list[str]) -> tuple[list[Row], str]:
 
     def split(delimiter: str) -> list[Row]:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        rows = [(reader.line_num, [_cell(cell) for cell in row]) for row in reader]
+        rows = [(reader.line_num, [as_cell(cell) for cell in row]) for row in reader]
         lines = text.split("\n")
         # In a single column, programs write a missing value as "": that row is not empty.
         rows = [(n, ["n/a"] if lines[n - 1] == '""' else row) for n, row in rows]
@@ -112,7 +99,7 @@ def _text_rows(content: bytes, notes: list[str]) -> tuple[list[Row], str]:
             break
     if delimiter == "," and not any(len(cells) > 1 and _is_text(cells) for _, cells in rows):
         whole = split("\t")
-        if all(_is_number(cells[0]) or "," not in cells[0] for _, cells in whole):
+        if all(is_number(cells[0]) or "," not in cells[0] for _, cells in whole):
             return whole, "\t"  # one column, perhaps with decimal commas
     return rows, delimiter
 
@@ -122,25 +109,9 @@ def _extent(cells: list[Any]) -> int:
     return max((index + 1 for index, cell in enumerate(cells) if cell != ""), default=0)
 
 
-def _is_number(cell: Any) -> bool:
-    return any(_number(cell, comma=comma) is not None for comma in (False, True))
-
-
 def _is_text(cells: list[Any]) -> bool:
     filled = [cell for cell in cells if cell != ""]
-    return not any(_is_number(cell) or cell.lower() in _NO_NUMBER for cell in filled)
-
-
-def _number(cell: Any, *, comma: bool) -> float | None:
-    """Read a number that has a decimal comma or point, and perhaps grouped thousands."""
-    if not isinstance(cell, str):
-        return cell
-    cell = unicodedata.normalize("NFKC", cell)
-    if cell.lower().lstrip("+-") in ("inf", "infinity"):
-        return float(cell)
-    cell = re.sub(r"(?<=\d)[\s'’](?=\d{3}(\D|$))", "", cell.replace("−", "-"))
-    cell = cell.translate(_SWAP) if comma else cell
-    return float(cell.replace(",", "")) if _POINT.fullmatch(cell) else None
+    return not any(is_number(cell) or cell.lower() in NO_VALUE for cell in filled)
 
 
 def _split_header(rows: list[Row], *, ragged_is_error: bool) -> tuple[list[str], list[Row]]:
@@ -151,7 +122,7 @@ def _split_header(rows: list[Row], *, ragged_is_error: bool) -> tuple[list[str],
     width = max(int(np.median(extents)), min(max(extents), 2))
     start = next(i for i, extent in enumerate(extents) if extent >= width)
     # Above a single column of numbers, the name is the last line of text.
-    if width == 1 and sum(_is_number(cells[0]) for _, cells in rows) >= 2:
+    if width == 1 and sum(is_number(cells[0]) for _, cells in rows) >= 2:
         start = max(next(i for i, (_, cells) in enumerate(rows) if not _is_text(cells)) - 1, 0)
     # A title that spans the columns has gaps or numbers, and the names under it have none.
     while (
@@ -164,7 +135,7 @@ def _split_header(rows: list[Row], *, ragged_is_error: bool) -> tuple[list[str],
         start += 1
     line, header = rows[start]
     header, body = header[: extents[start]], rows[start + 1 :]
-    if any(_is_number(cell) for cell in header) or not body:
+    if any(is_number(cell) for cell in header) or not body:
         raise ValueError(
             f"Line {line} ({listing(header, 6)}) should hold the names of the columns, "
             "and a name cannot be a number."
@@ -188,54 +159,3 @@ def _split_header(rows: list[Row], *, ragged_is_error: bool) -> tuple[list[str],
     if repeated := [name for name, times in Counter(names).items() if times > 1]:
         raise ValueError(f"It has more than one column named {repeated[0]!r}. Rename one.")
     return names, [(n, [(cells + [""] * width)[i] for i in columns]) for n, cells in body]
-
-
-def _typed(names: list[str], body: list[Row], delimiter: str, notes: list[str]) -> pd.DataFrame:
-    """Turn each column into numbers, truth values or text."""
-    columns = {name: [cells[i] for _, cells in body] for i, name in enumerate(names)}
-    readings = {name: _readings(cells) for name, cells in columns.items()}
-    # A column such as 0,512 can be read in only one way, and so tells how to read 1,512.
-    evidence = {next(iter(ways)) for ways in readings.values() if len(ways) == 1}
-    table: dict[str, Any] = {}
-    for name, cells in columns.items():
-        ways = readings[name]
-        texts = [None if str(cell).lower() in _MISSING else str(cell) for cell in cells]
-        filled = list(filter(None, texts))
-        if name.lower() == "recording" or any(re.match(r"0\d+$", text) for text in filled):
-            ways = {}  # identifiers, such as subject 007
-        if len(ways) == 2 and not np.array_equal(ways[True], ways[False], equal_nan=True):
-            marked = np.array([isinstance(c, str) and bool(_SEPARATED.search(c)) for c in cells])
-            line, cell = body[marked.argmax()][0], cells[marked.argmax()]
-            comma = "," in cell
-            unusual = evidence == {not comma} or (not evidence and comma and delimiter != ";")
-            if unusual or _looks_grouped(np.abs(ways[comma]), marked):
-                raise ValueError(
-                    f"In line {line}, {cell!r} in the column {name!r} could be a decimal or "
-                    "thousands. Save the numbers with no thousands separator, and a decimal point."
-                )
-            ways = {comma: ways[comma]}
-        if ways:
-            values = next(iter(ways.values()))
-            whole = np.all(values == values.round()) and np.all(np.abs(values) < 2**53)
-            table[name] = values.astype(np.int64) if whole else values
-        elif {str(cell).lower() for cell in cells} <= {"true", "false"}:
-            table[name] = [cell.lower() == "true" for cell in cells]
-        else:
-            table[name] = texts
-            odd = [text for text in filled if not _is_number(text)]
-            if 0 < len(odd) < len(filled) / 2:
-                notes.append(f"the column {name!r} stays text, because it holds {odd[0]!r}.")
-    return pd.DataFrame(table)
-
-
-def _looks_grouped(sizes: Any, marked: Any) -> bool:
-    """Tell whether a column is like 512, 987, 1.250, in which the last is no small number."""
-    plain = sizes[~marked & np.isfinite(sizes)]
-    return bool(len(plain) and np.median(plain) > 20 * sizes[marked].max())
-
-
-def _readings(cells: list[Any]) -> dict[bool, Any]:
-    """Read a column as numbers with a decimal point (False) and comma (True), where each works."""
-    cells = [np.nan if str(cell).lower() in _NO_NUMBER else cell for cell in cells]
-    ways = {comma: [_number(cell, comma=comma) for cell in cells] for comma in (False, True)}
-    return {comma: np.array(values, float) for comma, values in ways.items() if None not in values}

@@ -17,13 +17,16 @@ _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
 
 def for_people(
-    name: str, table: pd.DataFrame, epochs: mne.BaseEpochs, onsets: pd.Series
+    table: pd.DataFrame, epochs: mne.BaseEpochs, ledger: pd.DataFrame, subject: str | None
 ) -> pd.DataFrame:
-    """Lay out one recording's rows of ``trials.csv``. ``onsets`` is indexed by epoch."""
+    """Lay out rows of ``trials.csv``. ``ledger`` has each epoch's recording and onset."""
     sites = table.groupby("channel")
     units = {channel: scale_and_unit(rows, "amplitude", epochs.info) for channel, rows in sites}
     scale = table["channel"].map(lambda channel: units[channel][0])
-    columns: dict[str, Any] = {"recording": name}
+    origins = ledger.loc[table["epoch"]].reset_index(drop=True)
+    columns: dict[str, Any] = {"recording": origins["recording"]}
+    if subject is not None:
+        columns = {"subject": subject} | columns
     for column, values in table.items():
         if is_time(column):
             columns[f"{column}_ms"] = 1e3 * values
@@ -33,10 +36,12 @@ def for_people(
             columns[column] = values
     columns["unit"] = table["channel"].map(lambda channel: units[channel][1].replace("µ", "u"))
     columns["flag"] = columns.pop("flag")
-    columns["onset"] = onsets[table["epoch"]].to_numpy()
+    columns["onset"] = origins["onset"]
 
     metadata = epochs.metadata.set_axis(epochs.selection).loc[table["epoch"]]
     for column, values in metadata.drop(columns=ARTIFACT).reset_index(drop=True).items():
+        if column == "subject" and (values == subject).all():
+            continue  # BIDS has said the same
         while column in columns or column in table:
             column = f"metadata_{column}"
         columns[column] = values

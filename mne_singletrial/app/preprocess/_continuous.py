@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from mne_singletrial._log import listing
 from mne_singletrial.app._settings import BASELINE, EPOCH, Settings, Span
 from mne_singletrial.app._text import count
-from mne_singletrial.app.io._recording import Recording
+from mne_singletrial.app.io._recording import Recording, require_room
 from mne_singletrial.contract._channels import resolve_picks
 from mne_singletrial.contract._trials import ARTIFACT, marked_trials
 from mne_singletrial.core._memory import require_memory
 from . import _cleaning, _saturation
+from ._channels import Roles
 from ._cleaning import SATURATED
+from ._reference import regress_eyes, rereference
 from ._saturation import Mask, Samples, filter_around, runs
 
 # Faster recordings are decimated towards this rate (Hz), if the low-pass filter allows it.
@@ -24,9 +26,29 @@ _FAST_ENOUGH = 1000.0
 _TOLERATED = 0.2
 
 
+def check_request(recording: Recording, settings: Settings, n_trials: int) -> None:
+    """Refuse an epoch, a filter or a size that cannot be had, before the data are loaded."""
+    raw, sfreq = recording.data, recording.data.info["sfreq"]
+    tmin, tmax = settings.epoch or EPOCH
+    if tmax - tmin > raw.times[-1]:
+        raise ValueError(
+            f"The epoch, {tmin:g} to {tmax:g}, is longer than the recording. Give it in seconds."
+        )
+    require_room(raw.info["nchan"] * (raw.n_times + n_trials * (tmax - tmin) * sfreq))
+    low, high = _choose_band(settings, sfreq, [])
+    # MNE's filter lasts 3.3 s over its narrowest transition in Hz, and an FFT takes many copies.
+    transition = min(low or 2, sfreq / 2 - (high or 0), 2)
+    require_memory(
+        16 * 8 * 3.3 / transition * sfreq,
+        f"The filter for the band from {low or 0:g} Hz",
+        "Move the band's ends further from 0 Hz and from half the sampling rate.",
+    )
+
+
 def cut_raw(
     recording: Recording,
     settings: Settings,
+    roles: Roles,
     trials: pd.DataFrame,
     metadata: pd.DataFrame,
     fate: NDArray[Any],
@@ -35,15 +57,6 @@ def cut_raw(
     raw, notes = recording.data, recording.notes
     sfreq = raw.info["sfreq"]
     tmin, tmax = settings.epoch or EPOCH
-    if tmax - tmin > raw.times[-1]:
-        raise ValueError(
-            f"The epoch, {tmin:g} to {tmax:g}, is longer than the recording. Give it in seconds."
-        )
-    require_memory(
-        8 * raw.info["nchan"] * (1.2 * raw.n_times + len(trials) * (tmax - tmin) * sfreq),
-        "Loading this recording",
-        "Split it, or resample it, or cut it into Epochs and save those.",
-    )
     samples = np.round(trials["onset"].to_numpy() * sfreq).astype(int)
     first, last = samples + round(tmin * sfreq), samples + round(tmax * sfreq)
     pauses = np.round(recording.pauses * sfreq).astype(int)
@@ -53,29 +66,28 @@ def cut_raw(
     _cleaning.require_trials(fate)
     spans = np.column_stack([first, last + 1]).clip(0, raw.n_times)
 
-    raw.load_data()
-    bad = _screen(recording, settings, spans[fate == ""], pauses)
+    bad = _screen(recording, roles, spans[fate == ""], pauses)
     saturated = (fate == "") & _touches(bad, spans)
     filter_around(raw, _choose_band(settings, sfreq, notes), bad, pauses)
-    _cleaning.rereference(raw, settings)
-    if settings.eog:
-        _cleaning.regress_eyes(raw, raw, settings)
+    rereference(recording, raw, settings, roles)
+    if roles.eog:
+        regress_eyes(raw, raw, roles.eog)
 
     decim = 1
     if raw.info["lowpass"] <= _FAST_ENOUGH / 4 and sfreq >= 2 * _FAST_ENOUGH:
         decim = int(sfreq // _FAST_ENOUGH)
         notes.append(f"After filtering, {sfreq:g} Hz was decimated to {sfreq / decim:g} Hz.")
-    codes, names = pd.factorize(trials["condition"])
     # MNE refuses two events on one sample, even if both are about to be dropped.
     samples = np.where(trials["clash"], -1 - np.arange(len(trials)), samples + raw.first_samp)
     epochs = mne.Epochs(
         raw,
-        np.column_stack([samples, np.zeros_like(samples), codes + 1]),
-        {name: code for code, name in enumerate(names, 1)},
+        np.column_stack([samples, np.zeros_like(samples), trials["code"]]),
+        dict(zip(trials["condition"], trials["code"].tolist(), strict=True)),
         tmin,
         tmax,
         baseline=_choose_baseline(settings, tmin, notes),
         decim=decim,
+        proj=False,
         metadata=metadata.assign(**{ARTIFACT: marked_trials(metadata, len(trials)) | saturated}),
     )
     for reason in set(fate) - {""}:
@@ -102,17 +114,14 @@ def _touches(bad: Mask, spans: Samples) -> Mask:
     return np.searchsorted(starts, spans[:, 1]) > np.searchsorted(stops, spans[:, 0], "right")
 
 
-def _screen(recording: Recording, settings: Settings, spans: Samples, pauses: Samples) -> Mask:
+def _screen(recording: Recording, roles: Roles, spans: Samples, pauses: Samples) -> Mask:
     """Mark failed channels as bad, and return the samples that are bad in any other."""
     raw, sfreq = recording.data, recording.data.info["sfreq"]
-    roles = _cleaning.channel_roles(raw, settings)
-    needed = roles.measured + roles.eog + roles.reference
+    needed = roles.needed
     others = [raw.ch_names[i] for i in resolve_picks(raw.info, None)]
 
     def bad_in(name: str) -> Mask:
         samples, kind = raw.get_data([name])[0], raw.get_channel_types([name])[0]
-        if settings.reference and name in needed and not samples.any():
-            return np.zeros(len(samples), bool)  # the recording's own reference
         return _saturation.find_saturation(samples, sfreq, kind, pauses)
 
     bad = np.zeros(raw.n_times, bool)
@@ -125,7 +134,7 @@ def _screen(recording: Recording, settings: Settings, spans: Samples, pauses: Sa
             )
     good = spans[~_touches(bad, spans)]
     failed = []
-    for name in (name for name in others if name not in needed):
+    for name in (name for name in others if name not in needed + roles.online):
         own = bad_in(name)
         if _touches(own, good).sum() > min(max(_TOLERATED * len(good), 2), len(good) - 1):
             failed.append(name)

@@ -9,14 +9,27 @@ import mne
 import numpy as np
 
 from mne_singletrial._log import listing
+from mne_singletrial.app.io._recording import set_types
 from mne_singletrial.contract._channels import channel_key
 
 _NOT_EEG = {
     "eog": re.compile(r"eog|^eye|^(lo|io|so)[12]$|^[lr]oc\b"),
     "ecg": re.compile(r"e[ck]g"),
     "emg": re.compile(r"emg"),
-    "misc": re.compile(r"^(gsr|eda|resp|temp|plet|erg|photo|aux|acc|trig|marker|status|sti)"),
+    # An amplifier's further inputs, and what a headset records of itself.
+    "misc": re.compile(
+        r"^(gsr|eda|resp|temp|plet|erg|photo|aux|acc|trig|marker|status|sti|event|diode|audio)"
+        r"|^(ex[gt]?|ana|bip)[ _-]?\d|aux$|^(gyr|mot\.|mag[ _.]?[xyz]|cq[_.]|eq[_.]|raw_cq)"
+        r"|^(counter|interpolated|battery|time|sync|packet|sample|ppg|spo2|validation)"
+    ),
 }
+_NUMBERED = re.compile(r"[a-h]\d+")  # BioSemi's larger caps count A1 to H32 along their cables
+
+
+def type_by_name(name: str) -> str | None:
+    """Give the type of a channel whose name shows that it is not on the scalp."""
+    key = channel_key(name)
+    return next((kind for kind, pattern in _NOT_EEG.items() if pattern.search(key)), None)
 
 
 def tidy_channels(data: Any, keep: list[str]) -> list[str]:
@@ -26,20 +39,18 @@ def tidy_channels(data: Any, keep: list[str]) -> list[str]:
     """
     notes = []
     eeg = [data.ch_names[i] for i in mne.pick_types(data.info, eeg=True, exclude=[])]
-    kinds = {
-        name: kind
-        for kind, pattern in reversed(_NOT_EEG.items())
-        for name in eeg
-        if pattern.search(channel_key(name)) and name not in keep
-    }
+    kinds = {name: kind for name in eeg if name not in keep and (kind := type_by_name(name))}
     if kinds:
-        data.set_channel_types(kinds, on_unit_change="ignore")
+        set_types(data, kinds)
         changes = listing(f"{name} ({kind})" for name, kind in kinds.items())
         notes.append(f"Going by their names, these channels were not taken as EEG: {changes}.")
 
     montage = _template()
     # The template lists T7 before T3.
     standard = {channel_key(name): name for name in reversed(montage.ch_names)}
+    # Some of such a cap's names are also 10-05 names, of quite other places.
+    if any(_NUMBERED.fullmatch(key) and key not in standard for key in map(channel_key, eeg)):
+        standard = {key: name for key, name in standard.items() if not _NUMBERED.fullmatch(key)}
     keys = Counter(map(channel_key, data.ch_names))
     names = {
         name: standard[key]
@@ -53,9 +64,11 @@ def tidy_channels(data: Any, keep: list[str]) -> list[str]:
 
     picks = mne.pick_types(data.info, eeg=True, exclude=[])
     placed = any(np.nan_to_num(data.info["chs"][i]["loc"][:3]).any() for i in picks)
-    known = any(data.ch_names[i] in montage.ch_names for i in picks)
-    if known and not placed and not data.info["dig"]:
-        data.set_montage(montage, on_missing="ignore")
+    known = {name for i in picks if channel_key(name := data.ch_names[i]) in standard}
+    if known & set(montage.ch_names) and not placed and not data.info["dig"]:
+        places = montage.get_positions()
+        places["ch_pos"] = {name: at for name, at in places["ch_pos"].items() if name in known}
+        data.set_montage(mne.channels.make_dig_montage(**places), on_missing="ignore")
     return notes
 
 

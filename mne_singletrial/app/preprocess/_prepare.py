@@ -6,16 +6,17 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial._log import listing
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.io._recording import Recording
-from mne_singletrial.contract._channels import resolve_picks
-from ._behaviour import Sheet, matches_query, trial_metadata
-from ._cleaning import SATURATED, channel_roles
-from ._continuous import cut_raw
+from . import _cleaning
+from ._behaviour import free_name, gather_behaviour
+from ._channels import drop_ignored, set_up_channels
+from ._continuous import check_request, cut_raw
 from ._epoched import select_epochs
-from ._events import find_trials
-from ._labels import tidy_channels
+from ._events import candidates, find_trials
+from ._logs import Sheet
+from ._query import matches_query
+from ._reference import describe_reference, take_average_projector
 
 
 @dataclass(frozen=True)
@@ -23,62 +24,98 @@ class Prepared:
     """The trials to estimate, and an account of all that were asked for.
 
     ``ledger`` has a row for each of those, indexed by its number in ``epochs.selection``:
-    ``onset``, ``condition``, and ``fate``, which is empty for a good trial that was kept.
+    ``onset``, ``condition``, ``marker``, and ``fate``, which is empty for a good trial that was
+    kept. If responses were named, it also has ``rt`` and the ``response``'s marker. In
+    ``settings``, sums of channels have become weights. ``unused`` are the labels of all other
+    markers, and ``remarks`` say how the log was paired and what the reference is.
     """
 
     epochs: mne.BaseEpochs
     ledger: pd.DataFrame
+    settings: Settings
+    unused: list[str]
+    remarks: list[str]
 
 
-def prepare(recording: Recording, settings: Settings, sheet: Sheet | None = None) -> Prepared:
-    """Filter, cut and select. The recording's data are changed, and its notes added to."""
-    trials = find_trials(recording, settings.events)
-    metadata = trial_metadata(recording, trials, sheet, settings.responses)
+def prepare(
+    recording: Recording, settings: Settings, sheet: Sheet | None = None, *, partial: bool = False
+) -> Prepared:
+    """Filter, cut and select. The recording's data are changed, and its notes added to.
+
+    A recording that is ``partial``, as one of several runs is, may lack some of the events.
+    """
+    settings = take_average_projector(recording, settings)
+    drop_ignored(recording, settings)
+    trials = find_trials(recording, settings.events, partial=partial)
+    if trials.empty:
+        raise _cleaning.NoTrialsError("It has none of the events.")
+    metadata, responses, remarks = gather_behaviour(
+        recording, trials, sheet, settings, partial=partial
+    )
+    trials = trials.assign(onset=trials["onset"] + settings.delay)
     fate = np.full(len(trials), "", object)
     if settings.query:
-        fate[~matches_query(settings.query, metadata, trials)] = "left out by the query"
+        ours = {
+            key: trials[key].to_numpy() for key in ("condition", "onset") if key not in metadata
+        }
+        kept = matches_query(settings.query, metadata.assign(**ours), recording.notes)
+        fate[~kept] = "left out by the query"
     fate[trials["clash"].to_numpy()] = "two conditions on one sample"
-    _set_up_channels(recording, settings)
+    metadata = _set_condition_aside(recording, metadata, trials, settings)
 
+    if recording.continuous:
+        check_request(recording, settings, len(trials))
+    settings, roles = set_up_channels(recording, settings)
     cut = cut_raw if recording.continuous else select_epochs
-    epochs = cut(recording, settings, trials, metadata, fate)
+    epochs = cut(recording, settings, roles, trials, metadata, fate)
     numbers = range(len(trials)) if recording.continuous else recording.data.selection[trials.index]
-    ledger = trials[["onset", "condition"]].assign(fate=fate).set_axis(numbers)
+    ledger = trials[["onset", "condition"]].assign(marker=trials["label"], fate=fate)
+    ledger = ledger.set_axis(numbers)
+    if responses is not None:
+        ledger["rt"], ledger["response"] = responses["rt"].array, responses["label"].array
     if recording.segmented:
         ledger["onset"] = np.nan  # when a segment was recorded is not in the file
 
+    rejected = []
     if settings.reject is not None and len(epochs):
-        if "eeg" not in epochs:
-            raise ValueError("The rejection threshold is for EEG, and there is no EEG channel.")
-        ptp = np.ptp(epochs.get_data(resolve_picks(epochs.info, "eeg")), axis=2).max(axis=1)
-        large = (ptp > settings.reject) & (ledger["fate"][epochs.selection] == "").to_numpy()
-        reason = f"above {settings.reject * 1e6:g} µV"
-        ledger.loc[epochs.selection[large], "fate"] = reason
-        epochs.drop(large, reason)
-    if (ledger["fate"] != "").all():
-        raise ValueError(f"No trial is left ({_tally(ledger['fate'])}).")
+        rejected = _cleaning.reject(epochs, ledger, settings.reject)
+        recording.notes += rejected
+    _cleaning.require_trials(ledger["fate"], *rejected)
+    if not partial:
+        recording.notes += settle_conditions(epochs, ledger, settings)
+    used = {*ledger["marker"], *ledger.get("response", [])}
+    unused = [label for label in candidates(recording)["label"] if label not in used]
+    remarks += describe_reference(epochs, settings, roles)
+    return Prepared(epochs, ledger, settings, unused, remarks)
+
+
+def settle_conditions(
+    epochs: mne.BaseEpochs, ledger: pd.DataFrame, settings: Settings
+) -> list[str]:
+    """Keep the conditions that have good trials, in the order named, and remark on the others."""
+    notes = []
     for condition, fates in ledger.groupby("condition", sort=False)["fate"]:
         if (fates != "").all():
-            recording.notes.append(f"No trial of {condition!r} is left ({_tally(fates)}).")
-            epochs.drop(np.isin(epochs.selection, fates.index), SATURATED)
-    # The conditions that are left, in the order that the user named them.
-    order = [name for event in settings.events for name in (event, event.partition("=")[0])]
-    left = {name: code for name, code in epochs.event_id.items() if code in epochs.events[:, 2]}
-    epochs.event_id = {name: left[name] for name in [*order, *left] if name in left}
-    return Prepared(epochs, ledger)
+            notes.append(f"No trial of {condition!r} is left ({_cleaning.tally(fates)}).")
+            epochs.drop(np.isin(epochs.selection, fates.index), _cleaning.SATURATED)
+    left = [(name, code) for name, code in epochs.event_id.items() if code in epochs.events[:, 2]]
+    epochs.event_id = dict(sorted(left, key=lambda item: item[1]) if settings.events else left)
+    return notes
 
 
-def _tally(reasons: pd.Series) -> str:
-    return listing(f"{n} {reason}" for reason, n in reasons.value_counts().items())
-
-
-def _set_up_channels(recording: Recording, settings: Settings) -> None:
-    data = recording.data
-    measured, reference, eyes = channel_roles(data, settings)
-    kept = measured + reference
-    if both := set(kept) & set(eyes):
-        raise ValueError(f"{listing(both)} cannot be both regressed out and used as EEG.")
-    if bad := set(kept + eyes) & set(data.info["bads"]):
-        raise ValueError(f"The file marks {listing(sorted(bad))} as bad. Name another channel.")
-    data.set_channel_types(dict.fromkeys(eyes, "eog"), on_unit_change="ignore")
-    recording.notes += tidy_channels(data, kept)
+def _set_condition_aside(
+    recording: Recording, metadata: pd.DataFrame, trials: pd.DataFrame, settings: Settings
+) -> pd.DataFrame:
+    """Keep a user's column ``condition`` from passing for the events, and say if it differs."""
+    name = free_name("metadata_condition", metadata) if "condition" in metadata else None
+    metadata = metadata.rename(columns={"condition": name}) if name else metadata
+    name = name or "metadata_condition"
+    if name in metadata and settings.options.get("by", "condition") == "condition":
+        kinds = metadata[name].astype(str).groupby(trials["condition"].to_numpy()).nunique()
+        if kinds.max() > 1:
+            recording.notes.append(
+                f"The metadata's own column 'condition' is now {name!r}. Trials are fitted in "
+                "groups by their event, which draws those conditions' estimates together. To "
+                f"keep them apart, pass --option by={name}."
+            )
+    return metadata

@@ -10,7 +10,7 @@ from mne_singletrial.app._text import count, p_value
 from mne_singletrial.app.analysis._recording import OUTLIER, USED, Analysis, Contrast
 from mne_singletrial.app.analysis._result import Result
 from mne_singletrial.app.analysis._summary import Summary, group_name
-from mne_singletrial.app.preprocess._cleaning import SATURATED
+from mne_singletrial.app.preprocess._cleaning import MARKED, SATURATED
 from mne_singletrial.contract._table import has_flag
 from ._words import effect, number, title, words
 
@@ -55,7 +55,7 @@ def account(fates: pd.DataFrame) -> str:
     if tally[USED] == len(fates):
         return f"Every trial was measured ({len(fates)}): none was saturated, flat or an outlier."
     sentences = [f"Of {count(len(fates), 'trial')}, {tally[USED]} could be measured."]
-    flagged = tally.index.isin([SATURATED, OUTLIER])
+    flagged = tally.index.isin([SATURATED, MARKED, OUTLIER])
     for chosen, lead in (
         (flagged, "Flagged 'artifact', with no values and no influence on the rest"),
         (~flagged & (tally.index != USED), "Dropped"),

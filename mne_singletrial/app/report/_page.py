@@ -17,7 +17,7 @@ _MOST_THUMBNAILS = 4
 
 
 def build_report(
-    name: str, analysis: Analysis, inputs: dict[str, str], notes: list[str]
+    name: str, analysis: Analysis, inputs: dict[str, str], understood: list[str], notes: list[str]
 ) -> tuple[_html.Page, dict[str, Any]]:
     """Build the report. Also give what the console and the group's report need of it.
 
@@ -39,6 +39,7 @@ def build_report(
         _tables.summary_table(summaries),
         _html.paragraph(caution(fit.table, fit.settings)),
     )
+    report.add_section("What was understood", _html.bullets(understood))
     report.add_section("Notes and warnings", _html.bullets(notes))
     _add_figures(report, analysis, shown)
     report.add_section(
@@ -62,6 +63,7 @@ def build_report(
     return report, {
         "headline": "; ".join([used, *map(_findings.headline, summaries[:2])]),
         "findings": [sentence for group in findings for sentence in group],
+        "understood": understood,
         "notes": notes,
         "alerts": alerts,
         "summaries": summaries,

@@ -13,15 +13,16 @@ from mne_singletrial.app._text import p_value
 from mne_singletrial.app.analysis._recording import OUTLIER, USED
 from mne_singletrial.app.analysis._summary import Summary
 from mne_singletrial.app.preprocess._cleaning import SATURATED
+from mne_singletrial.contract._component import component_weights
+from mne_singletrial.contract._sites import site_name
 from mne_singletrial.contract._table import MEASURES
-from mne_singletrial.viz._common import as_list
 from ._html import table
 from ._words import capital, number, words
 
 
-def summary_table(summaries: list[Summary]) -> str:
+def summary_table(summaries: list[Summary], noun: str = "recording") -> str:
     """Set out summaries: of one recording, or of one component and group in every recording."""
-    frame = pd.DataFrame(map(_summary_row, summaries))
+    frame = pd.DataFrame(map(_summary_row, summaries)).rename(columns={"Recording": capital(noun)})
     return table(frame.loc[:, (frame != "").any()])
 
 
@@ -69,7 +70,7 @@ def settings_table(settings: Settings) -> str:
         return f"{start} to {end} {unit}"
 
     def component(c: Any) -> str:
-        channel = "+".join(as_list(c.channel or "every channel"))
+        channel = site_name(component_weights(c)) if c.channel else "every channel"
         locked = f" from {c.locked_to}" if c.locked_to else ""
         return f"{c.name}: {c.mode}, {span((c.tmin, c.tmax), 's')}{locked}, at {channel}"
 
@@ -83,6 +84,8 @@ def settings_table(settings: Settings) -> str:
         "epoch": span(settings.epoch or EPOCH, "s") + ("" if settings.epoch else saved),
         "baseline": span(BASELINE, "s") + saved if baseline == "auto" else "",
         "reference": shown["reference"] or "as recorded",
+        "delay": f"{settings.delay:g} s" if settings.delay else "",
+        "unit": settings.unit or "as the file says",
         "reject": f"{settings.reject * 1e6:g} µV peak to peak" if settings.reject else "",
     }
     if isinstance(baseline, tuple):

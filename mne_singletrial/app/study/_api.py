@@ -1,7 +1,8 @@
 """Many recordings to one table."""
 
+import logging
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,13 @@ def track_study(
     query: str | None = None,
     method: str = METHOD,
     options: Mapping[str, Any] | None = None,
+    delay: float = 0.0,
+    add_reference: str | None = None,
+    ignore: str | Sequence[str] | None = None,
+    unit: str | None = None,
+    metadata_query: str | None = None,
+    match: str | None = None,
+    subject: str | None = None,
     n_jobs: int = 1,
     scheduler: Any = None,
     overwrite: bool = False,
@@ -51,7 +59,7 @@ def track_study(
         The folder for ``trials.csv``, the estimated Epochs and the reports.
     events : str | int | list | None
         The marker of each condition's trials: ``6`` finds ``"Stimulus/S  6"``, and
-        ``"standard=1,2,3"`` names and pools several. Only for saved Epochs may it be ``None``,
+        ``"standard=1,2,5-9"`` names and pools several. Only for saved Epochs may it be ``None``,
         which takes them all.
     components : Component | list of Component | None
         What to measure. The default is the P300 at Pz, from 0.25 to 0.6 s.
@@ -68,7 +76,7 @@ def track_study(
     eog : str | list of str | None
         Eye channels to regress out.
     responses : str | int | list | None
-        The markers of responses, which give the column ``rt`` in seconds.
+        The markers of responses, which give the columns ``rt``, in seconds, and ``response``.
     metadata : path-like | pandas.DataFrame | None
         A table, or a CSV, TSV or xlsx file, with a row for each trial. For several recordings it
         needs a column ``recording``, or ``{name}`` in its path to stand for each one's name.
@@ -78,6 +86,23 @@ def track_study(
         The estimator, as ``"kalman-smoother"`` or ``"KalmanSmoother"``.
     options : dict | None
         Arguments for the estimator.
+    delay : float
+        How long after its marker the stimulus came, in seconds. Latencies, ``rt`` and ``onset``
+        count from the stimulus.
+    add_reference : str | None
+        The online reference, which the file lacks, to restore before ``reference`` is applied.
+    ignore : str | list of str | None
+        Channels to leave out of everything.
+    unit : "V" | "mV" | "uV" | "nV" | None
+        The unit of the file's EEG values, where the file is wrong or silent.
+    metadata_query : str | None
+        A pandas query for the rows of ``metadata`` that are trials, applied before they are paired.
+    match : str | None
+        The column of ``metadata`` that holds the markers' codes. Rows are then paired with markers
+        by that sequence, and not by their number.
+    subject : str | None
+        A pattern for the recordings' names, such as ``"{subject}_run*"``. One subject's recordings
+        are fitted together as runs, and the table gains the column ``subject``.
     n_jobs : int
         How many recordings to work on at once; -1 for one on each core.
     scheduler : distributed.Client | str | path-like | None
@@ -122,6 +147,13 @@ def track_study(
         query=query,
         method=method,
         options=options,
+        delay=delay,
+        add_reference=add_reference,
+        ignore=ignore,
+        unit=unit,
+        metadata_query=metadata_query,
+        match=match,
+        subject=subject,
     )
     with log_level(verbose):
         study = run_study(
@@ -132,7 +164,7 @@ def track_study(
             n_jobs=n_jobs,
             scheduler=scheduler,
             overwrite=overwrite,
-            say=logger.info,
+            say=_teller(),
         )
         if study.table is None:
             raise ValueError(study.failure_message())
@@ -142,3 +174,12 @@ def track_study(
             warn(study.failure_message())
     study.table.attrs["failed"] = study.failed
     return study.table
+
+
+def _teller() -> Callable[[str], None]:
+    """Log at the user's level, also while a job in this process has silenced MNE."""
+    if not logger.isEnabledFor(logging.INFO):
+        return lambda line: None
+    return lambda line: logger.handle(
+        logger.makeRecord(logger.name, logging.INFO, "", 0, line, (), None)
+    )

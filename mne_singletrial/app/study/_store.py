@@ -18,6 +18,7 @@ from typing import Any
 
 FORMAT = 1
 STUDY = "study.record"
+TABLE, GROUP = "trials.csv", "group.html"
 
 Record = dict[str, Any]
 
@@ -78,6 +79,12 @@ class Store:
             for name in old.keys() - new.keys():  # such as the report of a larger study
                 (self.folder / Path(name).name).unlink(missing_ok=True)
             self._write(key, record | {"files": new, "finished": True})
+
+    def write_private(self, name: str, text: str) -> None:
+        """Put a passing file among the records, so that it is never seen half written."""
+        with self._scratch() as stage:
+            (stage / name).write_text(text, encoding="utf-8")
+            (stage / name).replace(self.private / name)
 
     def sweep(self) -> None:
         """Remove the half-written files of runs that were killed."""

@@ -135,7 +135,7 @@ def test_an_option_reaches_the_method(lab, clean, vhdr, track):
         ("--response 5", "no event '5'"),
         ("--query rt<1", "The columns are"),
         ("--query onset", "true or false"),
-        ("--query onset<0", "(left out by the query)"),
+        ("--query onset<0", "(12 left out by the query)"),
         ("--metadata nowhere.csv", "no metadata file"),
         ("--method magic", "kalman-smoother"),
         ("--method cooperative-rbpf", "--pair"),

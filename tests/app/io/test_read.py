@@ -97,7 +97,7 @@ def test_each_trigger_gives_one_marker(tmp_path, values, expected):
 def test_plain_triggers_are_those_of_find_events(lab, tmp_path, held):
     values = pd.Series(pulses(lab))
     values[:2] = 3
-    values[lab.targets[0] + 3] = 2  # one code straight after another
+    values[lab.targets[0] + 3 : lab.targets[0] + 6] = 2  # one code straight after another
     values = values.where(values > 0).ffill() if held else values
     raw = with_triggers(lab, values, first_samp=1234)
     raw.save(tmp_path / "s01_raw.fif")

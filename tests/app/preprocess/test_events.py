@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mne_singletrial.app.preprocess._events import match_event
+from mne_singletrial.app.preprocess._names import RESPONSE, Catalogue
 
 BRAINVISION = ["Stimulus/S  6", "Stimulus/S 16", "Stimulus/S 60", "Response/R  6"]
 
@@ -13,26 +13,28 @@ BRAINVISION = ["Stimulus/S  6", "Stimulus/S 16", "Stimulus/S 60", "Response/R  6
     "labels", [BRAINVISION, ["S  6", "S 16", "R  6"], ["6", "16", "66"], ["6.0", "6.5"]]
 )
 def test_every_spelling_finds_the_one_marker(name, labels):
-    assert match_event(name, labels) == labels[:1]
+    assert Catalogue(labels).find(name) == labels[:1]
 
 
-def test_a_response_is_not_taken_for_a_stimulus_unless_none_has_its_number():
-    assert match_event("R6", BRAINVISION) == ["Response/R  6"]
-    assert match_event("6", BRAINVISION, prefer="r") == ["Response/R  6"]
-    assert match_event("6", ["Response/R  6"]) == ["Response/R  6"]
-    with pytest.raises(ValueError, match="no event 'S6'"):
-        match_event("S6", ["Response/R  6"])
+def test_a_bare_number_finds_only_its_own_kind():
+    assert Catalogue(BRAINVISION).find("R6") == ["Response/R  6"]
+    assert Catalogue(BRAINVISION).find("6", RESPONSE) == ["Response/R  6"]
+    assert Catalogue(BRAINVISION).find("16", RESPONSE) == []
+    for label in ("Response/R  6", "response/6", "KeyPad Response 6"):
+        assert Catalogue([label]).find("6") == Catalogue([label]).find("S6") == []
+        assert Catalogue([label]).find("R6") == [label]
 
 
-def test_a_code_counts_only_where_no_label_is_a_number():
-    assert match_event("2", ["go", "stop"], {"go": 1, "stop": 2}) == ["stop"]
-    with pytest.raises(ValueError, match="no event '2'"):
-        match_event("2", ["7", "8"], {"7": 1, "8": 2})
+def test_a_code_counts_unless_the_labels_own_numbers_show_it_to_be_made_up():
+    assert Catalogue(["go", "stop"], {"go": 1, "stop": 2}).find("2") == ["stop"]
+    assert Catalogue(["go", "7"], {"go": 2, "7": 7}).find("2") == ["go"]
+    assert Catalogue(["go", "7"], {"go": 2, "7": 1}).find("2") == []
+    assert Catalogue(["go"], {"go": "S  2"}).find("2") == ["go"]
 
 
 def test_an_ambiguous_name_is_refused():
     with pytest.raises(ValueError, match="could be 'Go', 'GO'"):
-        match_event("go", ["Go", "GO"])
+        Catalogue(["Go", "GO"]).find("go")
 
 
 @pytest.mark.parametrize("arguments", [[], ["--event", "7"]])

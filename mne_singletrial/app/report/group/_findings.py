@@ -14,13 +14,13 @@ def recorded(records: dict[str, dict], kind: str) -> list[str]:
     return [f"{name}: {text}" for name, r in records.items() for text in r.get(kind, [])]
 
 
-def describe_group(result: GroupResult) -> list[str]:
+def describe_group(result: GroupResult, noun: str = "recording") -> list[str]:
     """Say what was found across recordings, for one component in one of the model's groups."""
     summaries, described = result.summaries, result.described
     first, modelled = summaries.iloc[0], summaries[~summaries["few"]]
     name, unit = title(first), first["unit"]
     if modelled.empty:
-        return [f"{name}: no recording has enough trials to model it."]
+        return [f"{name}: no {noun} has enough trials to model it."]
 
     def names(chosen: pd.Series) -> str:
         return listing(summaries["recording"][chosen], 10)
@@ -32,10 +32,10 @@ def describe_group(result: GroupResult) -> list[str]:
 
     found = modelled[~modelled["absent"]]
     if found.empty:
-        sentences = [f"{name}: its peak cannot be told from noise in any recording."]
+        sentences = [f"{name}: its peak cannot be told from noise in any {noun}."]
     else:
         sentences = [
-            f"{name}: across {count(len(found), 'recording')}, it peaks on average at "
+            f"{name}: across {count(len(found), noun)}, it peaks on average at "
             f"{spread('latency')}, with {spread('amplitude')}."
         ]
         if len(found) < len(modelled):
@@ -46,7 +46,7 @@ def describe_group(result: GroupResult) -> list[str]:
     if n_means := modelled["mean_amplitude"].count():
         whole = ", with or without a peak" if len(found) < len(modelled) else ""
         sentences.append(
-            f"Across {count(n_means, 'recording')}{whole}, its mean amplitude over the window "
+            f"Across {count(n_means, noun)}{whole}, its mean amplitude over the window "
             f"is {spread('mean_amplitude')}."
         )
     if len(modelled) < len(summaries):
@@ -62,8 +62,9 @@ def describe_group(result: GroupResult) -> list[str]:
     known = {words(measure): described[f"{measure}_reliability"] for measure in MEASURES}
     if medians := [f"{x['50%']:.2f} for {measure}" for measure, x in known.items() if x["count"]]:
         sentences.append(f"The median reliability of single trials is {', '.join(medians)}.")
+    across = f"interval across {noun}s"
     return sentences + [
         f"From first trial to last, {words(test.measure)} changes on average by "
-        f"{effect(test, unit, 'interval across recordings')}."
+        f"{effect(test, unit, across)}."
         for test in result.trends
     ]

@@ -1,0 +1,225 @@
+"""Which response belongs to which trial.
+
+A trial's response is the first to follow it, unless something came between that could have drawn
+it instead: a pause, another press, or the start of another trial. Markers do not say whether they
+start a trial or are part of one, as a stimulus's offset is, so their order and timing have to.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mne_singletrial._log import listing
+from mne_singletrial.app._text import count
+from mne_singletrial.app.io._recording import Recording
+from ._names import RESPONSE, STIMULUS, Catalogue, is_range
+
+Times = NDArray[np.float64]
+
+_INCIDENTAL = r"(?i)bad|comment|sync|scanner|volume|([lr]_)?(blink|saccade)"
+_ALWAYS = 0.9  # of trials; triggers do get lost
+_STEADY = 0.03  # s; a computer's timing varies by less, and a person's by more
+_FAST_STREAM = (1.0, 1.5)  # s; the range of the deadline where stimuli follow faster than responses
+
+
+def find_responses(
+    recording: Recording,
+    trials: pd.DataFrame,
+    responses: Sequence[str],
+    delay: float = 0.0,
+    *,
+    partial: bool = False,
+) -> pd.DataFrame:
+    """Give each trial its ``rt`` (s), its ``response`` and that one's ``label``, if it has one."""
+    markers, onsets = recording.markers, trials["onset"].to_numpy()
+    catalogue = Catalogue(markers["label"], recording.codes)
+    names = _name_responses(recording, catalogue, trials, responses, partial=partial)
+    near = 1.5 / recording.data.info["sfreq"]  # one event may have two markers, a sample apart
+    presses = markers[markers["label"].isin(names)]
+    times = presses["onset"].to_numpy()
+    first = np.searchsorted(times, onsets + max(delay, 0) + near / 3)
+    press = np.append(times, np.inf)[first]
+    ends = _next(np.r_[onsets, recording.pauses], onsets + near)
+    press[press >= ends] = np.inf
+
+    incidental = markers["label"].astype(str).str.match(_INCIDENTAL).to_numpy(bool)
+    known = np.r_[onsets, times]
+    alone = _next(known, markers["onset"].to_numpy() - near) > markers["onset"] + near
+    others = markers[~incidental & alone]
+    foreign = np.zeros(len(trials), bool)
+    for rows in trials.groupby("condition").indices.values():
+        windows = _Windows(onsets[rows], ends[rows], press[rows], times)
+        foreign[rows] = windows.foreign(others, catalogue)
+    if (candidate := np.isfinite(press) & ~foreign).any():
+        # A key that ends a break is no response to the last trial before it.
+        usual = np.median(np.diff(np.unique(onsets))) if len(onsets) > 1 else np.inf
+        foreign |= press - onsets > max(2 * usual, 5 * np.median((press - onsets)[candidate]))
+    if (foreign := foreign & np.isfinite(press)).any():
+        recording.notes.append(
+            f"In {count(foreign.sum(), 'trial')}, the first response came only after another "
+            "press, another stimulus or a break, and was not taken for a reaction time."
+        )
+    answered = np.isfinite(press) & ~foreign
+    labels = pd.Series(np.array([*presses["label"], None], object)[first]).where(answered)
+    rt = np.where(answered, np.round(press - onsets - delay, 9), np.nan)
+    return pd.DataFrame({"rt": rt, "response": labels.map(names), "label": labels})
+
+
+class _Windows:
+    """The trials of one condition: their onsets, their ends, and the first press in each."""
+
+    def __init__(self, onsets: Times, ends: Times, press: Times, presses: Times) -> None:
+        self.onsets, self.ends, self.press, self.presses = onsets, ends, press, presses
+
+    def foreign(self, others: pd.DataFrame, catalogue: Catalogue) -> NDArray[np.bool_]:
+        """Tell in which trials one of the ``others`` has a better claim to the first press."""
+        answered = np.isfinite(self.press)
+        if not answered.any():
+            return answered
+        # Labels that few trials have, such as the codes of items, are judged together.
+        groups: dict[tuple[str, bool], list[Times]] = {}
+        for label, rows in others.groupby("label")["onset"]:
+            times, pressed = rows.to_numpy(), catalogue.meanings[label].kind == RESPONSE
+            name = label if self._present(times, pressed=pressed) else ""
+            groups.setdefault((name, pressed), []).append(times)
+        series = [(np.sort(np.concatenate(each)), key[1]) for key, each in groups.items()]
+        series.sort(key=lambda each: np.median(_next(each[0], self.onsets) - self.onsets))
+
+        unexplained, claims = np.sort(others["onset"].to_numpy()), []
+        for times, pressed in series:
+            if self._is_part(times, unexplained, pressed=pressed):
+                unexplained = unexplained[~np.isin(unexplained, times)]
+                claims.append((times, self._beyond_part(times, unexplained), pressed))
+            else:
+                claims.append((times, _next(times, self.onsets), pressed))
+
+        lags = self.press - self.onsets
+        late = lags > np.clip(2 * np.median(lags[answered]), *_FAST_STREAM)
+        foreign = np.zeros(len(lags), bool)
+        for times, between, pressed in claims:
+            # Stimuli that ask for no response do not end the time for a prompt one.
+            stream = len(times) >= len(lags) and _share_answered(times, self.presses, times) < 0.4
+            if pressed:  # unless it is a clock on the response port, as a scanner's is
+                stream = len(times) > 3 and float(np.ptp(np.diff(times))) < _STEADY
+            foreign |= (between < self.press) & (late if stream else True)
+        return foreign
+
+    def _present(self, times: Times, *, pressed: bool) -> bool:
+        """Tell whether every trial has such a marker, or every trial still unanswered by then."""
+        first = _next(times, self.onsets)
+        present = first < self.ends
+        if present.mean() >= _ALWAYS or not present.any():
+            return bool(present.any())
+        due = self.onsets + np.quantile((first - self.onsets)[present], 0.1)
+        timely = present & (np.abs(first - due) < _STEADY)
+        waiting = self.press > due
+        return bool(not pressed and timely[waiting].sum() >= max(_ALWAYS * waiting.sum(), 2))
+
+    def _beyond_part(self, times: Times, unexplained: Times) -> Times:
+        """Give the first such marker that is not the trial's own. A trial may have several."""
+        limits = np.minimum(_next(unexplained, self.onsets), self.ends)
+        following = _next(times, _next(times, self.onsets))
+        while (own := following < limits).mean() >= _ALWAYS:
+            if _spread((following - self.onsets)[own]) >= _STEADY:
+                break
+            following = _next(times, following)
+        return following
+
+    def _is_part(self, times: Times, unexplained: Times, *, pressed: bool) -> bool:
+        """Tell whether a trial's first such marker belongs to it, and starts no other trial."""
+        if not self._present(times, pressed=pressed):
+            return False
+        first = _next(times, self.onsets)
+        present = first < self.ends
+        lags = (first - self.onsets)[present]
+        if pressed and _spread(lags) >= _STEADY:
+            return False
+        # A stimulus of another kind is as far from the trial before it as from the one after.
+        closed = present & np.isfinite(self.ends)
+        leads = self.ends[closed] - times[np.searchsorted(times, self.ends[closed]) - 1]
+        ratio = np.quantile(lags, 0.1) / (np.quantile(leads, 0.1) if len(leads) else 1.0)
+        # Stimuli also follow each other, with no other marker between.
+        repeats = _next(times, first[present]) <= _next(
+            np.r_[unexplained, self.ends], first[present]
+        )
+        repeats &= _next(times, first[present]) < self.ends[present]
+        if 0.85 < ratio < 1 / 0.85 or (repeats.mean() > 1 - _ALWAYS and ratio > 0.5):
+            return False
+        # And they draw a response of their own, where the trial already had one.
+        after = first[present & (self.press < first) & (first <= _next(unexplained, self.onsets))]
+        limits = np.r_[unexplained, self.ends]
+        return len(after) < 3 or _share_answered(after, self.presses, limits) < 0.5
+
+
+def _next(times: Times, after: Times) -> Times:
+    """Give the first of ``times`` that is later than each of ``after``, or infinity."""
+    times = np.sort(times)
+    return np.append(times, np.inf)[np.searchsorted(times, after, "right")]
+
+
+def _spread(values: Times) -> float:
+    return float(np.ptp(np.quantile(values, [0.25, 0.75])))
+
+
+def _share_answered(times: Times, presses: Times, limits: Times) -> float:
+    """Give the share of ``times`` that a press follows promptly, and before any of ``limits``."""
+    press = _next(presses, times)
+    return float(np.mean(press < np.minimum(_next(limits, times), times + _FAST_STREAM[1])))
+
+
+def _name_responses(
+    recording: Recording,
+    catalogue: Catalogue,
+    trials: pd.DataFrame,
+    responses: Sequence[str],
+    *,
+    partial: bool,
+) -> dict[str, str]:
+    """Give each response's label what the column ``response`` is to say for it."""
+    pools = [catalogue.members(response) for response in responses]
+    members = [member for _, pool in pools for member in pool]
+    found = {member: catalogue.find(member, RESPONSE) for member in members}
+    hint = ""
+    if not any(found.values()):  # many labs send responses through the port for stimuli
+        for member in members:
+            labels = catalogue.find(member, STIMULUS)
+            times = recording.markers["onset"][recording.markers["label"].isin(labels)].to_numpy()
+            if labels and _are_stimuli(times, trials["onset"].to_numpy()):
+                hint = f" {labels[0]!r} is timed like a stimulus; if it is meant, name it in full."
+            else:
+                found[member] = labels
+    if (lacking := [member for member in members if not found[member]]) and not partial:
+        message = f"--response: There is no event {listing(map(repr, lacking))}.{hint}"
+        if len(lacking) == len(members):
+            raise ValueError(f"{message} {catalogue.describe()}")
+        recording.notes.append(message)  # a subject may never have pressed one of the buttons
+
+    names = {}
+    for name, pool in pools:
+        for member in pool:
+            for label in found[member]:
+                number = catalogue.meanings[label].number
+                own = label if number is None else str(number)
+                names[label] = name or (own if is_range(member) or found[member][1:] else member)
+    return names
+
+
+def _are_stimuli(times: Times, onsets: Times) -> bool:
+    """Tell whether markers take turns with the trials' own as their equals, or are among them."""
+    if np.isin(times, onsets).any():
+        return True
+    order = np.argsort(np.r_[times, onsets])
+    merged, theirs = np.r_[times, onsets][order], order < len(times)
+    gaps, turns = np.diff(merged), np.diff(theirs.astype(int))
+    lags, leads = gaps[turns == 1], gaps[turns == -1]
+    if not (len(lags) and len(leads)):
+        return not len(lags)
+    if abs(lags.min() - leads.min()) < _STEADY and np.mean(lags < lags.min() + _STEADY) > 0.25:
+        return True  # both keep one clock
+    # Responses are nearer to one side, or start the next trial, or leave the trials' rhythm alone.
+    ratio = np.quantile(lags, 0.1) / np.quantile(leads, 0.1)
+    rhythm = _spread(np.diff(onsets)) if len(onsets) > 1 else np.inf
+    steadier = min(rhythm, _spread(leads)) < min(_spread(lags) / 3, _STEADY) - 1e-6
+    return bool(2 / 3 < ratio < 3 / 2 and not (steadier and len(lags) > 4))
