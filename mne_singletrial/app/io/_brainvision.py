@@ -8,12 +8,12 @@ folder. The user's files are only ever opened for reading. Given those, MNE 1.13
 - leaves microvolts unscaled if they are spelled ``uv``, ``?V`` or with a Greek mu;
 - takes an electrode without a position for a channel that is not EEG;
 - reads truncated, big-endian, averaged and segmented data as if they were not;
+- fails on most text data, and on a comment that it does not expect;
 - drops a pause that is the first marker, and does not say which marker is damaged.
 """
 
 import re
 import tempfile
-import unicodedata
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path, PureWindowsPath
@@ -23,12 +23,19 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial.app._text import count, decode
+from ._amplifier import recorded_band
+from ._ascii import read_text_samples
 from ._bids import is_bids_recording
 from ._reader import Reader
 from ._recording import Recording, from_segments, marker_table
+from ._siblings import beside, fold
 
-DATA_ENDINGS = (".eeg", ".dat", ".seg")
+HEADER_ENDINGS = (".vhdr", ".ahdr")
+_DATA_ENDINGS = (".eeg", ".dat", ".seg")
+_VOLTS = {"V": 1.0, "mV": 1e-3, "µV": 1e-6, "nV": 1e-9}
 _BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+_PADDING = ("dataoffset", "channeloffset", "segmentheadersize", "trailersize")
+_EXPORT = "Export the continuous data again, and convert them to IEEE_FLOAT_32."
 _NEW_SEGMENT, _TIME_ZERO = "New Segment", "Time 0"
 
 Sections = dict[str, dict[str, str]]
@@ -39,23 +46,28 @@ class BrainVision(Reader):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self.sections = _parse(path)
+        self.sections, self.comment = _parse(path)
         self.common = self.sections["common infos"]
         self.data, self.markers, self.notes = _find_files(path, self.common)
 
     def companions(self) -> list[Path]:
         return [file for file in (self.data, self.markers) if file]
 
+    def scales(self, names: list[str]) -> dict[str, float]:
+        entries = [_channel_entry(self.path, *item) for item in _channels(self.sections).items()]
+        volts = {name.replace(r"\1", ","): _VOLTS.get(unit, 1.0) for name, *_, unit in entries}
+        return {name: volts.get(name, 1e-6) for name in names}
+
     def read(self) -> Recording:
         if self.markers is None and not is_bids_recording(self.path):
             raise ValueError(
                 f"The marker file of {self.path.name} is missing, so there are no events. Put "
-                f"'{self.path.stem}.vmrk' in its folder."
+                f"'{_marker_name(self.path)}' in its folder."
             )
         return self._read_triplet()
 
     def _read_triplet(self) -> Recording:
-        raw = _read_samples(self.path, self.sections, self.data)
+        raw = _read_samples(self.path, self.sections, self.comment, self.data)
         marks = _read_markers(self.markers)
         notes = self.notes + self._check_length(raw, marks)
         sfreq = raw.info["sfreq"]
@@ -89,8 +101,9 @@ class BrainVision(Reader):
     def _check_length(self, raw: mne.io.BaseRaw, marks: pd.DataFrame) -> list[str]:
         """Refuse a data file that has lost trials, and remark on one that lost only its tail."""
         sfreq, truncated = raw.info["sfreq"], f"The data file {self.data.name} is truncated"
-        frame = _BYTES.get(self.sections["binary infos"]["binaryformat"], 0) * raw.info["nchan"]
-        ragged = frame and self.data.stat().st_size % frame
+        width = _BYTES.get(self.sections["binary infos"]["binaryformat"], 0)
+        frame = width * (raw.info["nchan"] + _is_ahdr(self.path))
+        ragged = self.common["dataformat"] != "ASCII" and self.data.stat().st_size % frame
         short = int(self.common.get("datapoints") or 0) > raw.n_times or ragged
         # A recorder may write one last marker just after its last sample.
         if beyond := (marks["sample"] > raw.n_times + 0.1 * sfreq).sum():
@@ -107,29 +120,27 @@ class BrainVision(Reader):
         return [f"{truncated}, but only after its last marker."] if short else []
 
 
-class DataOrMarkers(Reader):
-    """A file that stands for its header. Without one it may be another format's, as Curry's."""
-
-    @staticmethod
-    def main_file(path: Path) -> Path:
-        if not path.is_file():
-            return path
-        if header := _beside(path, path.stem + ".vhdr"):
+def header_of(path: Path) -> Path | None:
+    """Find the header of a data or marker file: its namesake, or else one that names it."""
+    if path.suffix.lower() not in (".vmrk", ".amrk", *_DATA_ENDINGS):
+        return None
+    for ending in HEADER_ENDINGS:
+        if header := beside(path, path.stem + ending):
             return header
-        for header in sorted(path.parent.iterdir()):
-            with suppress(ValueError, OSError):  # another recording's trouble
-                if header.suffix.lower() == ".vhdr" and path in BrainVision(header).companions():
-                    return header
-        return path
+    for header in sorted(path.parent.iterdir()):
+        with suppress(ValueError, OSError):  # another recording's trouble
+            if header.suffix.lower() in HEADER_ENDINGS and path in BrainVision(header).companions():
+                return header
+    return None
 
-    def open_raw(self) -> mne.io.BaseRaw:
-        try:
-            return super().open_raw()
-        except Exception as error:
-            raise ValueError(
-                f"{self.path.name} cannot be read by itself. If it is a BrainVision file, its "
-                f"header '{self.path.stem}.vhdr' is missing."
-            ) from error
+
+def _is_ahdr(header: Path) -> bool:
+    """Tell V-Amp's variant, whose data file has one channel more than its header lists."""
+    return header.suffix.lower() == ".ahdr"
+
+
+def _marker_name(header: Path) -> str:
+    return header.stem + (".amrk" if _is_ahdr(header) else ".vmrk")
 
 
 def _find_files(header: Path, common: dict[str, str]) -> tuple[Path, Path | None, list[str]]:
@@ -140,38 +151,26 @@ def _find_files(header: Path, common: dict[str, str]) -> tuple[Path, Path | None
     )
     # Files that share the header's name come first: after a renaming, the names inside the
     # header may by now be those of another subject.
-    endings = (Path(named_data).suffix, *DATA_ENDINGS)
-    own_data = next(filter(None, (_beside(header, header.stem + e) for e in endings if e)), None)
-    data = own_data or _beside(header, named_data)
+    endings = (Path(named_data).suffix, *_DATA_ENDINGS)
+    own_data = next(filter(None, (beside(header, header.stem + e) for e in endings if e)), None)
+    data = own_data or beside(header, named_data)
     if data is None:
         raise ValueError(
             f"The data file of {header.name} is missing: neither {named_data!r} nor "
             f"'{header.stem}.eeg' is in its folder."
         )
-    markers = _beside(header, header.stem + ".vmrk")
-    renamed = _fold(data.name) != _fold(named_data)
-    if markers is None and not (renamed and _beside(header, Path(named_markers).stem + ".vhdr")):
-        markers = _beside(header, named_markers)
+    markers = beside(header, _marker_name(header))
+    renamed = fold(data.name) != fold(named_data)
+    if markers is None and not (renamed and beside(header, Path(named_markers).stem + ".vhdr")):
+        markers = beside(header, named_markers)
     notes = [
         f"The header names {named!r}; {found.name!r} was read in its place."
         for named, found in ((named_data, data), (named_markers, markers))
-        if found and _fold(found.name) != _fold(named)
+        if found and fold(found.name) != fold(named)
     ]
-    if own_data is None and _beside(header, data.stem + ".vhdr"):
+    if own_data is None and beside(header, data.stem + ".vhdr"):
         notes.append(f"The header names {data.name!r}, a data file that has a header of its own.")
     return data, markers, notes
-
-
-def _fold(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
-
-
-def _beside(path: Path, name: str) -> Path | None:
-    """Find a file in the folder of ``path``, in whatever case or Unicode form it is named."""
-    if name and (path.parent / name).is_file():
-        return path.parent / name
-    matches = (p for p in sorted(path.parent.iterdir()) if _fold(p.name) == _fold(name))
-    return next((p for p in matches if p.is_file()), None)
 
 
 def _lines(path: Path) -> list[str]:
@@ -181,11 +180,12 @@ def _lines(path: Path) -> list[str]:
     return [line.strip() for line in text.split("\n")]
 
 
-def _parse(path: Path) -> Sections:
-    """Read the sections before the free-text comment. Names and keys are in lower case."""
+def _parse(path: Path) -> tuple[Sections, list[str]]:
+    """Read the sections, with names and keys in lower case, and the lines of the comment."""
     sections: Sections = {}
     entries: dict[str, str] = {}
-    for line in _lines(path):
+    lines = iter(_lines(path))
+    for line in lines:
         if title := re.match(r"\[(.+?)\]", line):
             if title[1].strip().lower() == "comment":
                 break
@@ -201,7 +201,7 @@ def _parse(path: Path) -> Sections:
     for key in ("dataformat", "dataorientation"):
         common[key] = common.get(key, "").upper()
     binary["binaryformat"] = binary.get("binaryformat", "").upper()
-    return sections
+    return sections, list(lines)
 
 
 def _read_markers(path: Path | None) -> pd.DataFrame:
@@ -231,7 +231,12 @@ def _parse_date(text: str) -> datetime | None:
     return date if 1902 < date.year < 2038 else None  # what a FIF file can hold
 
 
-def _channel_entry(header: Path, key: str, entry: str) -> str:
+def _channels(sections: Sections) -> dict[str, str]:
+    entries = {k: v for k, v in sections["channel infos"].items() if re.fullmatch(r"ch\d+", k)}
+    return dict(sorted(entries.items(), key=lambda entry: int(entry[0][2:])))
+
+
+def _channel_entry(header: Path, key: str, entry: str) -> tuple[str, str, str, str]:
     """Spell a channel's entry as MNE knows it: any other unit would be read as volts."""
     name, reference, resolution, unit = [part.strip() for part in (entry + ",,,").split(",")[:4]]
     if unit[:1].isdigit() or not re.fullmatch(r"[-+\d.eE]*", resolution):
@@ -239,12 +244,13 @@ def _channel_entry(header: Path, key: str, entry: str) -> str:
             f"The entry {key.title()}={entry} in {header.name} is damaged. It should be "
             "'name,reference,resolution,unit', with a decimal point in the resolution."
         )
-    if re.fullmatch(r"([^\x00-\x7f]+|[u?])v|microvolts?", unit, re.IGNORECASE):
+    if re.fullmatch(r"([^\x00-\x7f]+|[u?])v|microvolts?|", unit, re.IGNORECASE):
         unit = "µV"
-    return f"{name},{reference},{resolution},{unit}"
+    unit = {"v": "V", "mv": "mV", "nv": "nV"}.get(unit.lower(), unit)
+    return name, reference, resolution, unit
 
 
-def _read_samples(header: Path, sections: Sections, data: Path) -> mne.io.BaseRaw:
+def _check_header(header: Path, sections: Sections) -> None:
     common, binary = sections["common infos"], sections["binary infos"]
     for entries, key, refused, meaning in (
         (common, "averaged", "YES", "an average, not single trials"),
@@ -252,31 +258,69 @@ def _read_samples(header: Path, sections: Sections, data: Path) -> mne.io.BaseRa
         (binary, "usebigendianorder", "YES", "big-endian numbers, which MNE cannot read"),
     ):
         if entries.get(key, "").upper().startswith(refused):
-            raise ValueError(f"{header.name} holds {meaning}. Export the continuous data again.")
+            raise ValueError(f"{header.name} holds {meaning}. {_EXPORT}")
+    is_padded = any(binary.get(key, "0").strip("0") for key in _PADDING)
+    if common["dataformat"] != "ASCII" and (is_padded or binary["binaryformat"] not in _BYTES):
+        raise ValueError(f"{header.name} has [Binary Infos] that MNE cannot follow. {_EXPORT}")
     for key in ("NumberOfChannels", "SamplingInterval"):
         value = common.get(key.lower(), "")
         if not re.fullmatch(r"\d+(\.\d*)?([eE][-+]?\d+)?", value) or not float(value):
             raise ValueError(f"{key} in {header.name} is {value!r}; it must be a positive number.")
-    channels = {k: v for k, v in sections["channel infos"].items() if re.fullmatch(r"ch\d+", k)}
+    channels = _channels(sections)
     if set(channels) != {f"ch{n + 1}" for n in range(int(float(common["numberofchannels"])))}:
         raise ValueError(
             f"{header.name} is damaged: NumberOfChannels is {common['numberofchannels']}, which "
             f"does not fit the {count(len(channels), 'channel')} under [Channel Infos]."
         )
+
+
+def _read_samples(
+    header: Path, sections: Sections, comment: list[str], data: Path
+) -> mne.io.BaseRaw:
+    _check_header(header, sections)
     if data.stat().st_size == 0:
         raise ValueError(f"The data file {data.name} is empty.")
+    common = sections["common infos"]
+    channels = {k: _channel_entry(header, k, v) for k, v in _channels(sections).items()}
+    is_text = common["dataformat"] == "ASCII"
 
     clean = {name: dict(entries) for name, entries in sections.items()}
-    clean["channel infos"] = {k: _channel_entry(header, k, v) for k, v in channels.items()}
+    clean["channel infos"] = {key: ",".join(entry) for key, entry in channels.items()}
     clean["common infos"] |= {"codepage": "UTF-8", "datafile": str(data.absolute())}
     clean["common infos"]["markerfile"] = "none.vmrk"  # MNE 1.11 needs one
+    if is_text:  # MNE is asked only for the channels
+        clean["common infos"] |= {
+            "datafile": "stub",
+            "dataformat": "BINARY",
+            "dataorientation": "MULTIPLEXED",
+        }
+        clean["binary infos"] = {"binaryformat": "INT_16"}
     if any(re.match(r"[0.]*,", place) for place in sections.get("coordinates", {}).values()):
         del clean["coordinates"]  # an electrode has no position
     lines = ["Brain Vision Data Exchange Header File Version 1.0"]
-    for name in ("Common Infos", "Binary Infos", "ASCII Infos", "Channel Infos", "Coordinates"):
+    for name in ("Common Infos", "Binary Infos", "Channel Infos", "Coordinates"):
         if entries := clean.get(name.lower(), {}):
             lines += [f"[{name}]", *(f"{key}={value}" for key, value in entries.items())]
+    names = [name.replace(r"\1", ",") for name, *_ in channels.values()]
+    lines += _filter_comment(comment, names, 1e6 / float(common["samplinginterval"]))
     with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "header.ahdr" if _is_ahdr(header) else "header.vhdr")
+        copy.write_text("\n".join(lines) + "\n", encoding="utf-8")
         Path(folder, "none.vmrk").touch()
-        Path(folder, "header.vhdr").write_text("\n".join(lines) + "\n", encoding="utf-8")
-        return mne.io.read_raw_brainvision(Path(folder, "header.vhdr"))
+        Path(folder, "stub").write_bytes(bytes(2 * len(names) + 2))
+        raw = mne.io.read_raw_brainvision(copy)
+    if not is_text:
+        return raw
+    by_channel = common["dataorientation"] == "VECTORIZED"
+    values = read_text_samples(data, sections.get("ascii infos", {}), names, by_channel=by_channel)
+    values *= np.array([[channel["cal"] * channel["range"]] for channel in raw.info["chs"]])
+    return mne.io.RawArray(values, raw.info)
+
+
+def _filter_comment(comment: list[str], names: list[str], sfreq: float) -> list[str]:
+    """Restate the recorder's filters in the one form of comment that MNE is sure to parse."""
+    low, high = recorded_band(comment, len(names))
+    cutoffs = f"{low if low < sfreq / 2 else 0}  {high if high < sfreq / 2 else 'Off'}"
+    titles = "#  Name  Phys. Chn.  Resolution  Low Cutoff [Hz]  High Cutoff [Hz]"
+    rows = [f"{n}  {name}  {n}  1  {cutoffs}" for n, name in enumerate(names, 1)]
+    return ["[Comment]", "Channels", titles, *rows] if all(names) else []

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from . import _bids
-from ._read import main_file
+from ._formats import main_file
 from ._reader import is_plain_folder
 
 

@@ -9,14 +9,20 @@ from typing import Any
 import joblib
 from joblib.externals.loky import BrokenProcessPool
 
-_DIED = "The process that worked on it died, most likely for lack of memory."
+_DIED = (
+    "The process that worked on it died. A library may have crashed on the file, or the system "
+    "may have ended the process, as it does when memory runs out."
+)
 
 Outcome = tuple[str, str | None]  # a job's name, and its failure or None
 Work = Callable[[Any], Outcome]
 
 
 def run_jobs(work: Work, jobs: dict[str, Any], n_jobs: int, scheduler: Any) -> Iterator[Outcome]:
-    """Yield each job's outcome as it ends. A job that kills its process fails alone."""
+    """Yield each job's outcome as it ends. A job that kills its worker fails alone.
+
+    With one job at a time there is no worker. The readers that can crash run apart even then.
+    """
     if scheduler is not None:
         yield from _on_cluster(work, jobs, scheduler)
     elif (n_processes := min(joblib.effective_n_jobs(n_jobs), len(jobs))) > 1:

@@ -1,0 +1,1 @@
+"""Recorders' own formats, where MNE needs help or would misread them."""

@@ -1,0 +1,49 @@
+"""Readers that insist on a file's ending, given a file that is named otherwise."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import mne
+
+from mne_singletrial.app.io._reader import Reader
+from mne_singletrial.core._memory import require_memory
+
+
+def require_room(path: Path, n_bytes: float) -> None:
+    """Refuse a file that has to be loaded whole, and would not fit."""
+    require_memory(
+        n_bytes, f"Reading {path.name}", "Split it, or convert it to EDF or BrainVision."
+    )
+
+
+class NamedReader(Reader):
+    """A format whose files MNE finds only by their exact endings.
+
+    Files that are named otherwise are read through links in a temporary folder, and so at once.
+    """
+
+    ending: str
+    sidecars: tuple[str, ...] = ()  # the other files' endings, as MNE spells them
+
+    def open_named(self, path: Path) -> mne.io.BaseRaw:
+        """Open a file that has the right ending."""
+        return mne.io.read_raw(path)
+
+    def open_raw(self) -> mne.io.BaseRaw:
+        stem = self.path.stem
+        spelled = {(stem + ending).lower(): stem + ending for ending in self.sidecars}
+        links = {file: spelled.get(file.name.lower(), file.name) for file in self.companions()}
+        links = {file: name for file, name in links.items() if name != stem + self.ending}
+        links[self.path] = stem + self.ending
+        if all(file.name == name for file, name in links.items()):
+            return self.open_named(self.path)
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            for file, name in links.items():
+                try:
+                    Path(folder, name).symlink_to(file.absolute(), file.is_dir())
+                except OSError:  # Windows lets few users make links
+                    (shutil.copytree if file.is_dir() else shutil.copy)(file, Path(folder, name))
+            raw = self.open_named(Path(folder, links[self.path]))
+            require_room(self.path, 8 * raw.info["nchan"] * raw.n_times)
+            return raw.load_data()
