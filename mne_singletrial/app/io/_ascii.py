@@ -21,7 +21,7 @@ def read_text_samples(
     lines = [
         (n, line) for n, line in enumerate(text.split("\n"), 1) if n > skip_lines and line.strip()
     ]
-    rows = []
+    rows, is_cut = [], not text.endswith("\n")
     for index, (number, line) in enumerate(lines):
         skip = skip_columns
         if by_channel and skip and index < len(names) and line.startswith(names[index] + " "):
@@ -34,11 +34,14 @@ def read_text_samples(
         try:
             rows.append(np.array(fields, float))
         except ValueError:
+            if index == len(lines) - 1 and is_cut:
+                rows.append(np.empty(0))
+                continue
             raise ValueError(
                 f"Line {number} of {path.name} holds more than numbers, which does not fit the "
                 f"header's [ASCII Infos]. {CONVERT}"
             ) from None
-    if not by_channel and len(rows) > 1 and not text.endswith("\n") and len(rows[-1]) < len(names):
+    if not by_channel and is_cut and len(rows) > 1 and len(rows[-1]) < len(names):
         rows.pop()  # cut off within a sample. The markers will show if trials were lost
     lengths = {len(row) for row in rows}
     if len(lengths) != 1 or (len(rows) if by_channel else len(rows[0])) != len(names):

@@ -323,4 +323,4 @@ def _filter_comment(comment: list[str], names: list[str], sfreq: float) -> list[
     cutoffs = f"{low if low < sfreq / 2 else 0}  {high if high < sfreq / 2 else 'Off'}"
     titles = "#  Name  Phys. Chn.  Resolution  Low Cutoff [Hz]  High Cutoff [Hz]"
     rows = [f"{n}  {name}  {n}  1  {cutoffs}" for n, name in enumerate(names, 1)]
-    return ["[Comment]", "Channels", titles, *rows] if all(names) else []
+    return ["[Comment]", "Channels", "--------", titles, *rows] if all(names) else []

@@ -13,7 +13,7 @@ from . import _advice, _brainvision, _edf, _eeglab, _fif
 from ._reader import Folder, Reader
 from ._siblings import beside, opened_by
 from .headset._table import HeadsetTable
-from .vendors import _bci2000, _curry, _egi, _matlab, _neuroscan, _others
+from .vendors import _ant, _bci2000, _curry, _egi, _matlab, _neuroscan, _others
 
 
 class Unreadable(Reader):
@@ -40,11 +40,11 @@ class RenamedFIF(_fif.FIF):
 _FIF = rb"\0\0\0\x64\0\0\0\x1f"  # the tag of a file's identity
 _SIGNATURES: dict[bytes, type[Reader]] = {
     rb"\xffBIOSEMI|0 {7}.{184}(24BIT|BDF)": _edf.BDF,
-    rb"0 {7}[^\n]{176}\d[ \d]{7}.{44}[-\d ]{8}[\d. ]{8}[\d ]{4}": _edf.EDF,
+    rb"0 {7}.{160}(\d\d\.\d\d\.\d\d){2}": _edf.EDF,  # its version, date and time
     rb"GDF \d\.\d": _others.GDF,
     _FIF: RenamedFIF,
     rb"(\xef\xbb\xbf)?Brain ?Vision[^\n]* Header File": _brainvision.BrainVision,
-    rb"(RIFF|RF64)(.{4}|.{8})CNT ": _others.ANT,
+    rb"(RIFF|RF64)(.{4}|.{8})CNT ": _ant.ANT,
     rb"Version [34]\.\d+ *\0": _neuroscan.Neuroscan,
     rb"(EEG-\d{4}|QI-403A|DAE-2100)[A-Z ]* V\d\d\.": _others.NihonKohden,
     rb"(BCI2000V= *[\d.]+ +)?HeaderLen= *\d+ +SourceCh=": _bci2000.BCI2000,
@@ -78,7 +78,7 @@ _NEEDS = {
     **dict.fromkeys((".dap", ".rs3", ".dpa", ".dpo", ".cef", ".ceo"), "from Curry, its data file"),
 }
 # These parse the file in compiled code (SciPy's, HDF5's or a maker's), which a bad file can crash.
-NATIVE = (_eeglab.EEGLAB, _matlab.Matlab, _others.ANT, _others.MEF, _others.SNIRF)
+NATIVE = (_eeglab.EEGLAB, _matlab.Matlab, _ant.ANT, _others.MEF, _others.SNIRF)
 
 
 def choose_reader(path: Path) -> type[Reader]:
@@ -92,8 +92,10 @@ def choose_reader(path: Path) -> type[Reader]:
     signed = _signed(head)
     if signed is _matlab.Matlab and _advice.known_as(path, head):  # such as ERPLAB's averages
         return Unreadable
-    if (signed, ending) in ((RenamedFIF, ".fif"), (_matlab.Matlab, ".set")):
-        return _ENDINGS[ending]
+    if signed is RenamedFIF and ending == ".fif":
+        return _fif.FIF
+    if signed is _matlab.Matlab and ending == ".set":
+        return _eeglab.EEGLAB if path.suffix == ".set" else _matlab.RenamedEEGLAB
     if signed:
         return signed
     if _advice.known_as(path, head):

@@ -22,6 +22,8 @@ from ._columns import Columns, find_columns
 _SLOWEST, _FASTEST = 50, 20_000
 _UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _FEWEST_ROWS = 100
+# Stamps that stray further (s) can hide enough lost samples to falsify the rate.
+_MOST_JITTER = 0.02
 
 
 class HeadsetTable(SingleFile):
@@ -129,6 +131,8 @@ class HeadsetTable(SingleFile):
             measured, gaps = rates[unit], clock.gaps
             if sfreq and abs(measured / sfreq - 1) > 0.01:
                 self._refuse(f"states {sfreq:g} Hz, but its times give {measured:.1f} Hz")
+            if not sfreq and clock.jitter * unit > max(_MOST_JITTER, 4 / measured):
+                self._refuse(f"states no rate, and its times in {title!r} are too rough to give it")
             # A whole number is taken if it moves no latency within a second by over a millisecond.
             whole = abs(round(measured) / measured - 1) < 0.001
             sfreq = sfreq or float(round(measured, 0 if whole else 2))
@@ -136,9 +140,9 @@ class HeadsetTable(SingleFile):
                 f"The column {title!r}, in {_UNITS.get(unit, 'samples')}, gives {measured:.2f} Hz. "
                 f"The rows were taken as evenly spaced at {sfreq:g} Hz, each marker at its row."
             )
-            if clock.jitter * unit > 1 / sfreq:
+            if clock.jitter * unit > max(0.5 / sfreq, 0.001):
                 notes.append(
-                    f"The times stray from even ones by up to {1000 * clock.jitter * unit:.0f} ms. "
+                    f"The times stray from even ones by about {1000 * clock.jitter * unit:.0f} ms. "
                     "Markers placed by them are as uncertain, and shorter gaps may be missed."
                 )
         if len(gaps) > len(table) / sfreq / 2:

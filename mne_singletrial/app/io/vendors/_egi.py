@@ -5,7 +5,9 @@ for every sample that an event lasts, and takes an amplifier's counts for volts 
 them to microvolts. It reads an MFF's segments as if they were continuous.
 """
 
+import importlib
 import struct
+from contextlib import suppress
 from pathlib import Path
 
 import mne
@@ -72,6 +74,8 @@ class MFF(NamedReader, Folder):
             raise ValueError(f"{self.path.name} {AVERAGE}")
         if listed.count(b"</seg>") > 1:
             raise ValueError(f"{self.path.name} {SEGMENTS.format('EGI')}")
+        with suppress(ImportError):  # MNE 1.11 uses it without importing it
+            importlib.import_module("defusedxml.ElementTree")
         return _without_event_channels(mne.io.read_raw_egi(path))
 
 

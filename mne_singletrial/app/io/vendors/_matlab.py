@@ -3,6 +3,7 @@
 MNE's reader for FieldTrip needs the original recording's info, and takes microvolts for volts.
 """
 
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -14,16 +15,27 @@ from mne_singletrial.app.io._advice import AVERAGE, TARGETS
 from mne_singletrial.app.io._eeglab import EEGLAB
 from mne_singletrial.app.io._reader import Reader
 from mne_singletrial.app.io._recording import Recording, from_segments, marker_table
-from ._named import require_room
+from mne_singletrial.app.io._siblings import beside
+from ._named import NamedReader, require_room
 
 _VOLTS = {"V": 1.0, "mV": 1e-3}
 
 
-class RenamedEEGLAB(EEGLAB):
+class RenamedEEGLAB(NamedReader, EEGLAB):
     """An EEGLAB data set with another ending than .set."""
 
-    def open_raw(self) -> mne.io.BaseRaw:
-        return mne.io.read_raw_eeglab(self.path)
+    ending, sidecars = ".set", (".fdt",)
+
+    def companions(self) -> list[Path]:
+        namesake = beside(self.path, self.path.stem + ".fdt")
+        return [*super().companions(), *filter(None, [namesake])]
+
+    def read(self) -> Recording:
+        with self.well_named() as path:
+            recording = EEGLAB(path).read()
+            if recording.continuous:
+                self.load(recording.data)
+            return recording
 
 
 class Matlab(Reader):

@@ -2,6 +2,8 @@
 
 import shutil
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import mne
@@ -31,19 +33,32 @@ class NamedReader(Reader):
         return mne.io.read_raw(path)
 
     def open_raw(self) -> mne.io.BaseRaw:
+        with self.well_named() as path:
+            raw = self.open_named(path)
+            if path != self.path:
+                self.load(raw)
+            return raw
+
+    def load(self, raw: mne.io.BaseRaw) -> None:
+        """Load the samples while the links to them last."""
+        require_room(self.path, 8 * raw.info["nchan"] * raw.n_times)
+        raw.load_data()
+
+    @contextmanager
+    def well_named(self) -> Iterator[Path]:
+        """Give the file's path if MNE would find it and its companions, or else a link's."""
         stem = self.path.stem
         spelled = {(stem + ending).lower(): stem + ending for ending in self.sidecars}
-        links = {file: spelled.get(file.name.lower(), file.name) for file in self.companions()}
-        links = {file: name for file, name in links.items() if name != stem + self.ending}
-        links[self.path] = stem + self.ending
-        if all(file.name == name for file, name in links.items()):
-            return self.open_named(self.path)
+        others = (file for file in self.companions() if file.is_file() and file != self.path)
+        links = {spelled.get(file.name.lower(), file.name): file for file in others}
+        links[stem + self.ending] = self.path
+        if all(file.name == name for name, file in links.items()):
+            yield self.path
+            return
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            for file, name in links.items():
+            for name, file in links.items():
                 try:
                     Path(folder, name).symlink_to(file.absolute(), file.is_dir())
                 except OSError:  # Windows lets few users make links
                     (shutil.copytree if file.is_dir() else shutil.copy)(file, Path(folder, name))
-            raw = self.open_named(Path(folder, links[self.path]))
-            require_room(self.path, 8 * raw.info["nchan"] * raw.n_times)
-            return raw.load_data()
+            yield Path(folder, stem + self.ending)

@@ -10,15 +10,6 @@ from mne_singletrial.app.io._recording import Recording
 from ._named import NamedReader
 
 
-class ANT(NamedReader):
-    """ANT Neuro's .cnt, through antio, which crashes on any other file of that ending."""
-
-    ending, sidecars = ".cnt", (".evt", ".trg", ".seg")
-
-    def open_named(self, path: Path) -> mne.io.BaseRaw:
-        return mne.io.read_raw_ant(path)
-
-
 class GDF(NamedReader, SingleFile):
     """BioSig's General Data Format."""
 
