@@ -157,6 +157,7 @@ def test_vectorized_data_are_read_but_not_if_cut_anywhere(lab, clean, vhdr):
         (".vhdr", "SamplingInterval=.*", "", "SamplingInterval in s01.vhdr"),
         (".vhdr", r"\[Binary Infos\]", "Averaged=YES\n[Binary Infos]", "an average"),
         (".vhdr", "BinaryFormat=", "UseBigEndianOrder=YES\nBinaryFormat=", "big-endian"),
+        (".vhdr", "BinaryFormat=", "DataOffset=900\nBinaryFormat=", "cannot follow.*convert"),
         (".vhdr", r"(?s).+", "hello", "not a BrainVision header"),
         (".vmrk", r"(Mk9=\w+,[^,]+,\d\d)(?s:.*)", r"\1", "marker file s01.vmrk is damaged"),
     ],
@@ -250,9 +251,90 @@ def test_a_real_file_reads_as_in_mne(data_dir, tmp_path, name):
     ours = read_recording(tmp_path / "renamed.eeg")
     np.testing.assert_array_equal(ours.data.get_data(), theirs.get_data())
     assert ours.data.get_channel_types() == theirs.get_channel_types()
+    assert ours.data.info["lowpass"] == theirs.info["lowpass"]
     assert ours.data.info["meas_date"] == theirs.info["meas_date"]
     marks = theirs.annotations
     is_pause = np.array([label == "New Segment/" for label in marks.description])
     np.testing.assert_allclose(ours.pauses, marks.onset[is_pause])
     np.testing.assert_allclose(ours.markers["onset"], marks.onset[~is_pause])
     assert ours.markers["label"].tolist() == list(marks.description[~is_pause])
+
+
+def as_text(vhdr, by_channel, decimal=".", separator=" ", named=True):
+    data, names = vhdr.with_suffix(".eeg"), ["Fz", "Cz", "Pz", "T7"]
+    values = np.fromfile(data, "<f4").reshape(-1, 4)
+    rows = [
+        [f"{x:.4f}".replace(".", decimal) for x in row]
+        for row in (values.T if by_channel else values)
+    ]
+    if named:
+        titles = names if by_channel else range(len(rows))
+        rows = [names, *([str(title), *row] for title, row in zip(titles, rows, strict=True))]
+    data.write_text("".join(separator.join(row) + "\n" for row in rows), newline="\r\n")
+    edit(vhdr, "=BINARY", "=ASCII")
+    edit(vhdr, "=MULTIPLEXED", "=VECTORIZED" if by_channel else "=MULTIPLEXED")
+    form = f"DecimalSymbol={decimal}\nSkipLines={named:d}\nSkipColumns={named:d}"
+    edit(vhdr, r"\[Binary Infos\]\n.*", f"[ASCII Infos]\n{form}")
+    return data
+
+
+@pytest.mark.parametrize("by_channel", [False, True])
+@pytest.mark.parametrize(
+    "form", [(".", "  ", True), (",", "\t", True), (".", ",", False), (",", ";", False)]
+)
+def test_text_data_give_the_clean_trials(lab, clean, vhdr, by_channel, form):
+    as_text(vhdr, by_channel, *form)
+    result = lab.prepare(vhdr)
+    np.testing.assert_allclose(result.data, clean.data, atol=1e-10)
+    assert result.notes == clean.notes
+
+
+@pytest.mark.parametrize("by_channel", [False, True])
+def test_text_data_that_were_cut_are_refused(vhdr, by_channel):
+    data = as_text(vhdr, by_channel)
+    data.write_bytes(data.read_bytes()[: data.stat().st_size * 4 // 5])
+    with pytest.raises(ValueError, match="s01.eeg is truncated"):
+        read_recording(vhdr)
+
+
+def test_v_amps_variant_has_a_channel_more_than_it_lists(lab, clean, vhdr):
+    data = vhdr.with_suffix(".eeg")
+    np.pad(np.fromfile(data, "<f4").reshape(-1, 4), [(0, 0), (0, 1)]).tofile(data)
+    edit(vhdr, r"\.vmrk", ".amrk")
+    vhdr.with_suffix(".vmrk").rename(vhdr.with_suffix(".amrk"))
+    vhdr.rename(vhdr.with_suffix(".ahdr"))
+    result = lab.prepare(data)
+    np.testing.assert_array_equal(result.data, clean.data)
+    assert result.notes == clean.notes
+
+
+@pytest.mark.parametrize(
+    ("hardware", "software", "band"),
+    [
+        (["10  40"] * 4, "", (1 / (20 * np.pi), 40)),
+        (["10  1000"] * 4, "Off  30", (1 / (20 * np.pi), 30)),
+        (["10  40", "DC  45"] * 2, "", (0, 45)),
+        (["DC  1000"] * 4, "", (0, 50)),
+        (["10  40"] * 3, "", (0, 50)),
+        (["what  ever"] * 4, "", (0, 50)),
+    ],
+)
+def test_the_recorders_filters_are_kept_where_they_are_clear(vhdr, hardware, software, band):
+    lines = ["Channels", "#  Name  Phys. Chn.  Resolution / Unit  Low Cutoff [s]  High Cutoff [Hz]"]
+    lines += [f"{n}  old name  {n}  0.1 µV  {row}  Off" for n, row in enumerate(hardware, 1)]
+    if software:
+        lines += ["", "#  Low Cutoff [s]  High Cutoff [Hz]", *(f"{n}  {software}" for n in "1234")]
+    edit(vhdr, r"\[Comment\]", "\n".join(["[Comment]", *lines]))
+    info = read_recording(vhdr).data.info
+    assert (info["highpass"], info["lowpass"]) == pytest.approx(band)
+
+
+def test_each_channels_scale_is_that_of_its_unit(vhdr):
+    before = read_recording(vhdr).data.get_data()
+    for name, unit in {"Fz": "mV", "Cz": "V", "Pz": ""}.items():
+        edit(vhdr, f"({name},,0.1,)µV", rf"\g<1>{unit}")
+    recording = read_recording(vhdr)
+    assert recording.scales == {"Fz": 1e-3, "Cz": 1, "Pz": 1e-6, "T7": 1e-6}
+    np.testing.assert_allclose(
+        recording.data.get_data(), before * [[1e3], [1e6], [1], [1]], rtol=1e-6
+    )

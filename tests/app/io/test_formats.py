@@ -1,11 +1,17 @@
-"""A job parses its recording's header once, and lists the files that stored results rest on."""
+"""A file finds its reader or is told what to do, and a job lists the files that it rests on."""
 
+import gzip
+import re
+import sys
 from unittest import mock
 
+import edfio
 import mne
+import numpy as np
 import pytest
 
-from mne_singletrial.app.io import _brainvision, _eeglab
+from mne_singletrial.app.io import _brainvision, _edf, _eeglab
+from mne_singletrial.app.io._formats import choose_reader
 from mne_singletrial.app.io._read import read_recording, source_files
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -49,3 +55,91 @@ def test_each_format_lists_its_own_files_in_a_fixed_order(tmp_path, own, others)
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
     assert source_files(tmp_path / own[0].partition("/")[0]) == [tmp_path / name for name in own]
+
+
+@pytest.mark.parametrize("name", ["a.edf", "a.bdf", "a.rec", "a.EDF", "a.dat", "a"])
+@pytest.mark.parametrize(("ending", "reader"), [(".edf", _edf.EDF), (".bdf", _edf.BDF)])
+def test_edf_and_bdf_are_told_apart_by_their_headers(tmp_path, name, ending, reader):
+    kind = edfio.Edf if ending == ".edf" else edfio.Bdf
+    signal = edfio.EdfSignal if ending == ".edf" else edfio.BdfSignal
+    kind([signal(np.arange(100.0), 100)]).write(tmp_path / name)
+    assert choose_reader(tmp_path / name) is reader
+
+
+@pytest.mark.parametrize(
+    ("saved", "name"),
+    [
+        ("a_raw.fif", "a.eeg"),
+        ("a_raw.fif", "A.FIF"),
+        ("a_raw.fif.gz", "b.fif.gz"),
+        ("a.set", "a.mat"),
+        ("a.set", "A.SET"),
+    ],
+)
+def test_fif_and_eeglab_are_read_under_other_endings(lab, tmp_path, saved, name):
+    (lab.raw.export if saved == "a.set" else lab.raw.save)(tmp_path / saved)
+    recording = read_recording((tmp_path / saved).rename(tmp_path / name))
+    np.testing.assert_allclose(recording.data.get_data(), lab.raw.get_data(), atol=1e-10)
+    assert (recording.markers["label"] == "target").sum() == 12
+
+
+NOISE = bytes(range(256)) * 30
+ENDINGS = (
+    ".ahdr .amrk .asc .bdf .bin .cdt .cdt.dpa .cef .cnt .con .csv .dap .dat .data .edf .eeg .fdt "
+    ".fif .fif.gz .gdf .hdr .lay .mat .nedf .ns3 .unknown .raw .rs3 .set .snirf .sqd .txt"
+    " .vhdr .vmrk"
+)
+
+
+@pytest.mark.parametrize("ending", ENDINGS.split())
+def test_no_ending_gets_advice_for_programmers_or_a_guess_of_damage(tmp_path, ending):
+    (tmp_path / f"a{ending}").write_bytes(NOISE)
+    with pytest.raises(ValueError, match=f"a{ending}") as raised:
+        read_recording(tmp_path / f"a{ending}")
+    message = str(raised.value).replace(str(tmp_path), "")
+    assert not re.search(r"damaged|mne\.|read_raw|\w=|function|\n", message)
+    assert re.search("convert|missing|pip install|not a BrainVision header", message)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.xdf", b"XDF:", "XDF.*convert"),
+        ("a.eeg", b"XDF:", "XDF.*convert"),
+        ("a.mff", b"PK\x03\x04", "archive. Unpack"),
+        ("a.edf.gz", gzip.compress(NOISE), "archive. Unpack"),
+        ("a.erp", b"MATLAB 5.0 MAT-file", "averages, not single trials"),
+        ("a.TRC", NOISE, "Micromed.*convert"),
+        ("a.bdf", b"version https://git-lfs.github.com/spec/v1", "has not been downloaded"),
+        ("a.edf", b"", "is empty"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_file_that_is_not_read_is_told_what_it_is(tmp_path, name, content, message):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(ValueError, match=f"{name} .*{message}"):
+        read_recording(tmp_path / name)
+
+
+def test_mnes_averages_are_said_to_be_so(clean, tmp_path):
+    clean.epochs.average().save(tmp_path / "a-ave.fif")
+    with pytest.raises(ValueError, match="a-ave.fif holds averages"):
+        read_recording(tmp_path / "a-ave.fif")
+
+
+@pytest.mark.parametrize(
+    ("package", "files"), [("antio", ["a.cnt"]), ("curryreader", ["a.cdt", "a.cdt.dpa"])]
+)
+def test_a_missing_package_is_named(tmp_path, monkeypatch, package, files):
+    (tmp_path / f"{package}.py").write_text("raise ImportError")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, package, raising=False)
+    contents = {"a.cnt": b"RF64" + bytes(8) + b"CNT ", "a.cdt": NOISE}
+    for name in files:
+        (tmp_path / name).write_bytes(
+            contents.get(name, b"SampleTimeUsec = 1000\nSampleFreqHz = 1000")
+        )
+    with pytest.raises(
+        ValueError, match=f"{files[0]} needs the package .*: pip install {package}$"
+    ):
+        read_recording(tmp_path / files[0])
