@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
 
+import edfio
 import mne
 import numpy as np
 import pandas as pd
@@ -61,10 +62,16 @@ class Lab:
             recording = read_recording(path)
             settings = Settings.of(events=events, components=[component], **settings)
             prepared = prepare(recording, settings, sheet)
+        at_peak = 1e6 * prepared.epochs.get_data()[
+            ..., [np.abs(prepared.epochs.times - 0.4).argmin()]
+        ].mean((0, 2))
         return SimpleNamespace(
             epochs=prepared.epochs,
             data=prepared.epochs.get_data("eeg"),
             ledger=prepared.ledger,
+            metadata=prepared.epochs.metadata,
+            remarks=" ".join(prepared.remarks),
+            peaks=dict(zip(prepared.epochs.ch_names, at_peak, strict=True)),
             notes=" ".join(recording.notes),
         )
 
@@ -83,6 +90,76 @@ def lab():
 def clean(lab, tmp_path_factory):
     """The targets of the clean file, preprocessed with the defaults."""
     return lab.prepare(lab.brainvision(tmp_path_factory.mktemp("clean")))
+
+
+class Bench:
+    """Recordings at 250 Hz whose trials peak at 10 µV after 0.4 s, times each channel's gain."""
+
+    SFREQ, ONSETS = 250, 2 + 1.6 * np.arange(20)
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def raw(self, gains=None, markers="2", *, times=ONSETS, lag=0.0, trigger=None, seed=0):
+        """``markers`` are one label, a label for each time, or pairs of time and label."""
+        gains, clock = gains or {"Fz": 1, "Cz": 1, "Pz": 1}, np.arange(36 * self.SFREQ) / self.SFREQ
+        wave = sum(np.exp(-0.5 * ((clock - t - lag - 0.4) / 0.05) ** 2) for t in times)
+        noise = np.random.default_rng(seed).normal(0, 0.5, (len(gains), len(clock)))
+        data, kinds = 1e-6 * (10 * np.outer([*gains.values()], wave) + noise), ["eeg"] * len(gains)
+        names = list(gains)
+        if trigger is not None:
+            data, names, kinds = np.vstack([data, trigger]), [*names, "Status"], [*kinds, "stim"]
+        raw = mne.io.RawArray(data, mne.create_info(names, self.SFREQ, kinds), verbose="error")
+        if np.ndim(markers) < 2 and len(markers):
+            markers = zip(times, np.broadcast_to(markers, len(times)), strict=True)
+        pairs = [(float(time), str(label)) for time, label in markers]
+        return raw.set_annotations(mne.Annotations([t for t, _ in pairs], 0, [x for _, x in pairs]))
+
+    def pulses(self, times, codes, seconds=0.02):
+        line = np.zeros(36 * self.SFREQ, int)
+        for time, code in zip(times, np.broadcast_to(codes, len(times)), strict=True):
+            line[round(time * self.SFREQ) :][: round(seconds * self.SFREQ)] |= code
+        return line
+
+    def save(self, data, name="s.fif", unit="uV"):
+        """Write by the name's ending. An EDF or BDF holds microvolts, whatever ``unit`` claims."""
+        path = self.folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.suffix == ".fif":
+            data.save(path, verbose="error")
+        elif path.suffix in (".edf", ".bdf"):
+            file, signal = getattr(edfio, kind := path.suffix[1:].title()), f"{kind}Signal"
+            signals = [
+                getattr(edfio, signal)(
+                    row, self.SFREQ, label=label, physical_range=(-(2**23), 2**23 - 1)
+                )
+                if label == "Status"
+                else getattr(edfio, signal)(
+                    1e6 * row, self.SFREQ, label=label, physical_dimension=unit
+                )
+                for label, row in zip(data.ch_names, data.get_data(), strict=True)
+            ]
+            notes = [
+                edfio.EdfAnnotation(a["onset"], None, a["description"]) for a in data.annotations
+            ]
+            file(signals, annotations=notes or None).write(path)
+        else:
+            data.export(path, verbose="error")
+        return path
+
+    def bids(self, raw, events, ending=".edf", stem="sub-01_task-a"):
+        """Write a recording and its events.tsv, and give the data set's folder."""
+        path = self.save(raw, f"bids/{stem.split('_')[0]}/eeg/{stem}_eeg{ending}")
+        (self.folder / "bids" / "dataset_description.json").write_text("{}")
+        table = pd.DataFrame(events).sort_values("onset")
+        table.to_csv(path.with_name(f"{stem}_events.tsv"), sep="\t", index=False, na_rep="n/a")
+        return self.folder / "bids"
+
+
+@pytest.fixture
+def bench(tmp_path):
+    with mne.use_log_level("error"):
+        yield Bench(tmp_path)
 
 
 @pytest.fixture

@@ -79,16 +79,20 @@ def type_columns(
     return pd.DataFrame(table, index=pd.RangeIndex(len(places)))
 
 
-def retype(table: pd.DataFrame) -> pd.DataFrame:
-    """Type the columns of text or mixed objects anew, as is due once rows have been selected."""
+def retype(table: pd.DataFrame, *, commas: bool = False) -> pd.DataFrame:
+    """Type the columns of text or mixed objects anew, as is due once rows have been selected.
+
+    Only a spreadsheet's numbers may have ``commas``. Where a program wrote ``1,3``, it is a list.
+    """
     table = table.reset_index(drop=True).rename(columns=str)
     loose = [name for name, kind in table.dtypes.items() if pd.api.types.is_string_dtype(kind)]
     cells = {name: [as_cell(value) for value in table[name]] for name in loose}
-    typed = type_columns(cells, [f"row {n + 1}" for n in range(len(table))])
-    for name, values in typed.items():
+    plain = {name: c for name, c in cells.items() if commas or not any("," in str(x) for x in c)}
+    typed = type_columns(plain, [f"row {n + 1}" for n in range(len(table))])
+    for name in loose:
         # Without a single number, 'None' and '-' are words like any other.
-        if pd.api.types.is_numeric_dtype(values) and values.notna().any():
-            table[name] = values
+        if name in typed and pd.api.types.is_numeric_dtype(typed[name]) and typed[name].count():
+            table[name] = typed[name]
         else:
             table[name] = table[name].mask([is_missing(cell) for cell in cells[name]])
     return table

@@ -26,6 +26,8 @@ class EDF(SingleFile):
     ending = ".edf"
 
     def open_raw(self) -> mne.io.BaseRaw:
+        # MNE reads the whole file for its annotations. A sample has 2 bytes, or in BDF 3.
+        require_room(self.path.stat().st_size / (3 if self.ending == ".bdf" else 2))
         try:
             raw = self._open("utf8")
         except Exception:  # the standard asks for UTF-8 in annotations, and recorders ignore that
@@ -46,7 +48,6 @@ class EDF(SingleFile):
         read = mne.io.read_raw_bdf if self.ending == ".bdf" else mne.io.read_raw_edf
         if self.path.suffix.lower() == self.ending:
             return read(self.path, encoding=encoding)
-        require_room(self.path.stat().st_size / 2)
         with self.path.open("rb") as file:  # MNE would go by the name
             return read(file, encoding=encoding, preload=True)
 

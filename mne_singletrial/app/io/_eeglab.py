@@ -15,8 +15,8 @@ from ._reader import Reader
 from ._recording import Recording, from_segments, marker_table, require_room
 
 _BOOKKEEPING = {"", "type", "latency", "duration", "urevent", "epoch"}
-# Each of EEGLAB's tests marks epochs in a field of its own, and channels in one that ends in E.
-_MARKS = re.compile(r"(ica)?rej(manual|thresh|const|jp|kurt|freq|global)E?")
+# Each of EEGLAB's tests marks epochs in a field of its own.
+_MARKS = re.compile(r"(ica)?rej(manual|thresh|const|jp|kurt|freq|global)")
 _ERPLAB_ARTEFACTS = 0xFF  # the low byte of an event's flag; the high one is the user's
 
 
@@ -85,17 +85,9 @@ class EEGLAB(Reader):
     def _marked(self) -> np.ndarray:
         marked = np.zeros(self.n_trials, bool)
         for name, marks in self.reject.items() if isinstance(self.reject, dict) else ():
-            if _MARKS.fullmatch(name) and np.shape(marks)[-1:] == (self.n_trials,):
-                marked |= np.nan_to_num(np.atleast_2d(marks).astype(float)).any(axis=0)
+            if _MARKS.fullmatch(name) and np.size(marks) == self.n_trials:
+                marked |= np.nan_to_num(np.ravel(marks).astype(float)) != 0
         return marked
-
-
-class Data(Reader):
-    """A ``.fdt`` file, which holds the samples of a ``.set`` file."""
-
-    @staticmethod
-    def main_file(path: Path) -> Path:
-        return path.with_suffix(".set") if path.with_suffix(".set").is_file() else path
 
 
 def _records(struct: Any, size: int | None = None) -> list[dict[str, Any]]:

@@ -80,9 +80,12 @@ def _pair(
     recording: Recording, trials: pd.DataFrame, sheet: Sheet, settings: Settings
 ) -> tuple[pd.DataFrame, str]:
     recording.notes += sheet.notes
-    log = retype(sheet.rows)
+    commas = sheet.path is not None
+    log = retype(sheet.rows, commas=commas)
     if settings.metadata_query:
-        log = retype(log[matches_query(settings.metadata_query, log, recording.notes)])
+        log = retype(
+            log[matches_query(settings.metadata_query, log, recording.notes)], commas=commas
+        )
     pairing = Pairing(recording, trials, log, sheet.path.name if sheet.path else "the table")
     rows, remark = pairing.by_codes(settings.match) if settings.match else pairing.by_order()
-    return retype(log.reindex(rows)), remark
+    return retype(log.reindex(rows), commas=commas), remark

@@ -26,10 +26,17 @@ _NOT_EEG = {
 _NUMBERED = re.compile(r"[a-h]\d+")  # BioSemi's larger caps count A1 to H32 along their cables
 
 
-def type_by_name(name: str) -> str | None:
-    """Give the type of a channel whose name shows that it is not on the scalp."""
-    key = channel_key(name)
-    return next((kind for kind, pattern in _NOT_EEG.items() if pattern.search(key)), None)
+def types_by_name(names: list[str]) -> dict[str, str]:
+    """Give the type of each EEG channel whose name shows that it is not on the scalp."""
+    kinds = {
+        name: kind
+        for kind, pattern in reversed(_NOT_EEG.items())
+        for name in names
+        if pattern.search(channel_key(name))
+    }
+    # Some amplifiers call every input EXG.
+    spare = {name: kind for name, kind in kinds.items() if not channel_key(name).startswith("ex")}
+    return spare if len(kinds) == len(names) else kinds
 
 
 def tidy_channels(data: Any, keep: list[str]) -> list[str]:
@@ -39,7 +46,7 @@ def tidy_channels(data: Any, keep: list[str]) -> list[str]:
     """
     notes = []
     eeg = [data.ch_names[i] for i in mne.pick_types(data.info, eeg=True, exclude=[])]
-    kinds = {name: kind for name in eeg if name not in keep and (kind := type_by_name(name))}
+    kinds = {name: kind for name, kind in types_by_name(eeg).items() if name not in keep}
     if kinds:
         set_types(data, kinds)
         changes = listing(f"{name} ({kind})" for name, kind in kinds.items())
@@ -49,7 +56,8 @@ def tidy_channels(data: Any, keep: list[str]) -> list[str]:
     # The template lists T7 before T3.
     standard = {channel_key(name): name for name in reversed(montage.ch_names)}
     # Some of such a cap's names are also 10-05 names, of quite other places.
-    if any(_NUMBERED.fullmatch(key) and key not in standard for key in map(channel_key, eeg)):
+    votes = Counter((bool(_NUMBERED.fullmatch(k)), k in standard) for k in map(channel_key, eeg))
+    if votes[True, False] > votes[False, True]:
         standard = {key: name for key, name in standard.items() if not _NUMBERED.fullmatch(key)}
     keys = Counter(map(channel_key, data.ch_names))
     names = {

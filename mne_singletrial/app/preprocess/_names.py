@@ -50,9 +50,9 @@ class Catalogue:
         """
         squeezed, meanings = _squeeze(name), self.meanings
         exact = [name] if name in meanings else [x for x in meanings if _squeeze(x) == squeezed]
-        letter, numbers = _read_numbers(squeezed)
-        if exact and (numbers or len(exact) > 1):
+        if exact[1:] or (exact and (is_range(name) or _read_numbers(squeezed)[1])):
             return _one(name, exact)
+        letter, numbers = _read_numbers(squeezed)
         if letter == "b" and (
             found := [x for x in meanings if _overlap(meanings[x].bins, numbers)]
         ):

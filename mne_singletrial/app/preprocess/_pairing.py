@@ -12,7 +12,7 @@ from mne_singletrial._log import listing
 from mne_singletrial.app._text import count
 from mne_singletrial.app.io._recording import Recording
 from ._alignment import align
-from ._events import candidates
+from ._events import candidates, find_trials
 from ._names import Catalogue
 
 Rows = NDArray[np.intp]  # each trial's row in the log, or -1
@@ -62,6 +62,11 @@ class Pairing:
 
     def by_order(self) -> tuple[Rows, str]:
         """Pair row by row, unless the log itself speaks against that. Also say what vouches."""
+        recording = self.recording
+        if not recording.continuous and len(self.log) == len(recording.data) > len(self.trials):
+            whole = Pairing(recording, find_trials(recording, ()), self.log, self.source)
+            rows, remark = whole.by_order()
+            return rows[self.trials.index], remark
         orders = self._orders()
         vouched = [(rows, name) for rows in orders if (name := self._vouching(rows))]
         paired = f"The {count(len(self.log), 'row')} of {self.source} were paired in order"
@@ -78,16 +83,11 @@ class Pairing:
 
     def _orders(self) -> list[Rows]:
         """List the ways in which the number of rows fits."""
-        n_rows, trials, epochs = len(self.log), self.trials, self.recording.data
-        position = trials.index.to_numpy()
-        if n_rows == len(trials):
-            position, onsets = np.arange(n_rows), trials["onset"].to_numpy()
-        elif not self.recording.continuous and n_rows == len(epochs):
-            onsets = np.asarray(self.recording.onsets)
-        else:
+        if len(self.log) != len(self.trials):
             return [self._before_dropping()]
-        in_time = np.argsort(np.argsort(onsets, kind="stable"))[position]
-        return [position] if np.array_equal(position, in_time) else [in_time, position]
+        as_saved = np.arange(len(self.log))
+        in_time = np.argsort(np.argsort(self.trials["onset"].to_numpy(), kind="stable"))
+        return [as_saved] if np.array_equal(as_saved, in_time) else [in_time, as_saved]
 
     def _before_dropping(self) -> Rows:
         n_rows, trials, epochs = len(self.log), self.trials, self.recording.data

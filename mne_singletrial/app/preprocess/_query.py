@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 
 from mne_singletrial._log import listing
 from mne_singletrial.app._text import count
-from mne_singletrial.app.io._columns import as_cell, is_number
+from mne_singletrial.app.io._columns import NO_VALUE, as_cell, is_number
 
 _TOKEN = re.compile(
     r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`|(?<![\w.])([^\W\d][\w.]*)|[&|]"""
 )
 _COMPARING = {"isin", "between", "eq", "ne", "lt", "le", "gt", "ge"}
+_MISSING_TESTS = {ast.Eq: "isna", ast.NotEq: "notna"}
 _TEXT, _NUMBERS = "text", "numbers"
 
 
@@ -45,7 +46,9 @@ def matches_query(query: str, table: pd.DataFrame, notes: list[str]) -> NDArray[
     kept = kept.to_numpy(bool, na_value=False)
     notes += checked.notes
     for name in checked.names.values():
-        if (missing := (kept & table[name].isna()).sum()) and not re.search("isn(a|ull)", query):
+        if (missing := (kept & table[name].isna()).sum()) and not re.search(
+            "isn(a|ull)", checked.text
+        ):
             notes.append(
                 f"The query keeps {count(missing, 'row')} with no value of {name!r}. To leave "
                 f"them out, add 'and {name}.notna()'."
@@ -96,6 +99,11 @@ class _Query(ast.NodeTransformer):
 
     def visit_Compare(self, node: ast.Compare) -> ast.AST:
         self.generic_visit(node)
+        column, word = self._column(node.left), getattr(node.comparators[-1], "value", None)
+        method = None if node.ops[1:] else _MISSING_TESTS.get(type(node.ops[0]))
+        missing = isinstance(word, str) and word.lower() in NO_VALUE
+        if method and missing and column is not None and word not in column.dropna().tolist():
+            return ast.Call(ast.Attribute(node.left, method), [], [])  # as the file spelled it
         for left, right in pairwise([node.left, *node.comparators]):
             self._check(left, right)
         return node
@@ -138,7 +146,7 @@ class _Query(ast.NodeTransformer):
                     raise _mismatch(column, repr(value))
                 if kind == _NUMBERS and isinstance(value, str):
                     try:
-                        constant.value = float(value)
+                        constant.value = float({"true": 1, "false": 0}.get(value.lower(), value))
                     except ValueError:
                         raise _mismatch(column, f"the text {value!r}") from None
                 elif kind == _TEXT and isinstance(value, str):

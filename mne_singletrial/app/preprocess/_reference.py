@@ -13,7 +13,7 @@ from mne_singletrial.app._text import count
 from mne_singletrial.app.io._recording import Recording, set_types
 from mne_singletrial.contract._channels import resolve_picks
 from ._channels import Roles
-from ._labels import type_by_name
+from ._labels import types_by_name
 
 
 def take_average_projector(recording: Recording, settings: Settings) -> Settings:
@@ -60,8 +60,9 @@ def rereference(recording: Recording, data: Any, settings: Settings, roles: Role
 
 def averaged(data: Any) -> list[str]:
     """List the channels of the average reference. An outer one is not, even if it is measured."""
-    names = (data.ch_names[i] for i in mne.pick_types(data.info, eeg=True))
-    return [name for name in names if type_by_name(name) is None]
+    names = [data.ch_names[i] for i in mne.pick_types(data.info, eeg=True)]
+    outer = types_by_name(names)
+    return [name for name in names if name not in outer]
 
 
 def describe_reference(data: Any, settings: Settings, roles: Roles) -> list[str]:

@@ -52,10 +52,7 @@ def find_responses(
     for rows in trials.groupby("condition").indices.values():
         windows = _Windows(onsets[rows], ends[rows], press[rows], times)
         foreign[rows] = windows.foreign(others, catalogue)
-    if (candidate := np.isfinite(press) & ~foreign).any():
-        # A key that ends a break is no response to the last trial before it.
-        usual = np.median(np.diff(np.unique(onsets))) if len(onsets) > 1 else np.inf
-        foreign |= press - onsets > max(2 * usual, 5 * np.median((press - onsets)[candidate]))
+    foreign |= _ends_a_break(onsets, np.where(foreign, np.inf, press), others["onset"].to_numpy())
     if (foreign := foreign & np.isfinite(press)).any():
         recording.notes.append(
             f"In {count(foreign.sum(), 'trial')}, the first response came only after another "
@@ -151,6 +148,21 @@ class _Windows:
         after = first[present & (self.press < first) & (first <= _next(unexplained, self.onsets))]
         limits = np.r_[unexplained, self.ends]
         return len(after) < 3 or _share_answered(after, self.presses, limits) < 0.5
+
+
+def _ends_a_break(onsets: Times, press: Times, others: Times) -> NDArray[np.bool_]:
+    """Tell which presses came far too late, unless the experiment waits for every response."""
+    answered = np.isfinite(press)
+    if not answered.any() or len(onsets) < 2:
+        return np.zeros(len(onsets), bool)
+    lags, spacing = press - onsets, np.quantile(np.diff(np.sort(onsets)), 0.25)
+    late = answered & (lags > max(2 * spacing, 5 * np.median(lags[answered])))
+    following = _next(np.r_[onsets, others], press)
+    if (known := np.isfinite(following)).any():
+        leads = following[known] - press[known]
+        if _spread(leads) <= _spread(leads + lags[known]) + 1e-6:
+            late[known] &= leads > 2 * np.median(leads)
+    return late
 
 
 def _next(times: Times, after: Times) -> Times:

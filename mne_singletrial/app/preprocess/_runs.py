@@ -54,11 +54,18 @@ def join_runs(runs: dict[str, Prepared], notes: list[str]) -> Prepared:
     _require_events(first, ledger)
     notes += settle_conditions(joined, ledger, first.settings)
     remarks = [f"Its runs, in the order taken, are {listing(runs)}."] * (len(runs) > 1)
-    for remark in dict.fromkeys(remark for run in runs.values() for remark in run.remarks):
-        having = [name for name, run in runs.items() if remark in run.remarks]
-        remarks.append(remark if len(having) == len(runs) else f"{listing(having)}: {remark}")
+    remarks += by_run({name: run.remarks for name, run in runs.items()})
     unused = [label for run in runs.values() for label in run.unused]
     return Prepared(joined, ledger, first.settings, unused, remarks)
+
+
+def by_run(lines: dict[str, list[str]]) -> list[str]:
+    """Give each line once, and name the runs that it is about unless it is about all."""
+    merged = []
+    for line in dict.fromkeys(line for own in lines.values() for line in own):
+        runs = [name for name, own in lines.items() if line in own]
+        merged.append(line if len(runs) == len(lines) else f"{listing(runs)}: {line}")
+    return merged
 
 
 def _shared_channels(runs: dict[str, Prepared], notes: list[str]) -> list[str]:

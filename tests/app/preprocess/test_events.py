@@ -68,3 +68,57 @@ def test_a_marker_within_every_trial_does_not_hide_the_response(lab, tmp_path):
     path = lab.brainvision(tmp_path, events=np.vstack([lab.events, offsets]))
     rt = lab.prepare(path, responses="9").epochs.metadata["rt"]
     np.testing.assert_allclose(rt, lab.truth["rt"].dropna())
+
+
+@pytest.mark.parametrize(
+    ("event", "expected"),
+    [
+        ("a=1-40", [1, 9, 40]),
+        ("S9-S41", [9, 40, 41]),
+        ("a=1, 30–40,77", [1, 40]),
+        ("1,41", [1, 41]),
+        ("0-99999999999", [1, 9, 40, 41]),
+    ],
+)
+def test_ranges_and_pools_take_the_stimuli_that_there_are(lab, bench, event, expected):
+    labels = ["Stimulus/S  1", "Stimulus/S  9", "Stimulus/S 40", "Stimulus/S 41", "Response/R  2"]
+    result = lab.prepare(bench.save(bench.raw(markers=labels * 4)), event)
+    assert [int(label[-3:]) for label in result.metadata["marker"]] == expected * 4
+    assert ("lacks 77" in result.notes) == ("77" in event)
+
+
+def test_a_label_that_looks_like_a_range_is_that_label():
+    assert Catalogue(["2-1", "1", "2", "1-2"]).find("2-1") == ["2-1"]
+    assert Catalogue(["2-1", "1", "2", "1-2"]).find("1-2") == ["1-2"]
+    with pytest.raises(ValueError, match="lower to a higher"):
+        Catalogue(["1"]).find("9-3")
+
+
+def test_a_response_stands_in_for_no_stimulus(lab, bench):
+    path = bench.save(bench.raw(markers=["Stimulus/S  2", "Response/R  1"] * 10))
+    for events in ("1", ["2", "1"]):
+        with pytest.raises(ValueError, match="no event '1'. To lock trials to a response"):
+            lab.prepare(path, events)
+    assert len(lab.prepare(path, "R1").ledger) == 10
+    alone = bench.save(bench.raw(markers="Response/R  1"), "alone.fif")
+    assert len(lab.prepare(alone, "1").ledger) == 20
+
+
+def test_a_tag_takes_its_children_unless_they_are_named_too(lab, bench):
+    path = bench.save(bench.raw(markers=["target", "target/left", "target/right", "other"] * 5))
+    assert len(lab.prepare(path, "target").ledger) == 15
+    conditions = lab.prepare(path, ["target", "target/left"]).ledger["condition"]
+    assert conditions.value_counts().to_dict() == {"target": 10, "target/left": 5}
+
+
+@pytest.mark.parametrize("saved", [False, True])
+def test_after_a_delay_times_count_from_the_stimulus(lab, bench, track, saved):
+    markers = [*((t, "2") for t in bench.ONSETS), *((t + 0.5, "R1") for t in bench.ONSETS)]
+    path = bench.save(bench.raw(markers=markers, lag=0.048))
+    if saved:
+        path = bench.save(lab.prepare(path, "2").epochs, "s-epo.fif")
+    table = track(path, "--event", 2, "--response", 1, "--delay", 0.048).table
+    assert table["latency_ms"].mean() == pytest.approx(400, abs=3)
+    assert table["amplitude"].mean() == pytest.approx(10, abs=0.5)
+    np.testing.assert_allclose(table["rt"], 0.452, atol=1e-5)
+    np.testing.assert_allclose(table["onset"], bench.ONSETS + 0.048, atol=1e-5)

@@ -149,3 +149,11 @@ def test_in_erp_core_a_correct_press_counts_if_it_is_the_next_event(data_dir, ta
         late = (found > 1.4).to_numpy() & lags.isna().to_numpy() & (task == "N400")
         np.testing.assert_allclose(found.mask(late), lags.where(lags < 5), err_msg=file.name)
         assert late.sum() < 4
+
+
+def test_a_very_slow_response_counts_where_the_experiment_waits_for_it():
+    truth = np.random.default_rng(0).uniform(0.4, 0.8, 20)
+    truth[7] = 9
+    onsets = np.cumsum(np.r_[2, truth[:-1] + 1])
+    markers = [(t, "S2") for t in onsets] + [(t, "R1") for t in onsets + truth]
+    np.testing.assert_allclose(read(markers)[0]["rt"], truth)
