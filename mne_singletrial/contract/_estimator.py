@@ -15,6 +15,7 @@ from sklearn.exceptions import NotFittedError
 from mne_singletrial._log import Verbose, listing, log_level, warn
 from mne_singletrial.core.noise._outliers import TypicalRange
 from ._output import write_epochs
+from ._splits import is_split, note_grouping, warn_of_leak
 from ._trials import ARTIFACT, Trials, read_trials
 
 MIN_FOR_RANGE = 5  # fewer trials cannot say what is typical of them
@@ -41,6 +42,8 @@ class EpochsEstimator(BaseEstimator, ABC):
     _skips_small_groups: ClassVar[bool] = False
     # A method that overwrites all of ``out`` without reading it may skip the copy into it.
     _writes_all: ClassVar[bool] = False
+    # Whether the fit took its conditions from the metadata. Those of earlier releases never did.
+    _by_column = False
     _not_fitted = "This {} is not fitted yet. Call fit(epochs) first."
 
     @abstractmethod
@@ -67,7 +70,7 @@ class EpochsEstimator(BaseEstimator, ABC):
         epochs : mne.Epochs
             The trials to learn from. They are not changed, and need not be preloaded.
         y : None
-            Ignored; scikit-learn passes it.
+            Not learned from; scikit-learn passes it.
 
         Returns
         -------
@@ -76,6 +79,7 @@ class EpochsEstimator(BaseEstimator, ABC):
         """
         with log_level(self.verbose):
             self._read_and_fit(epochs)
+            self._warn_if_decoded(epochs, y)
         return self
 
     def transform(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
@@ -102,7 +106,7 @@ class EpochsEstimator(BaseEstimator, ABC):
         epochs : mne.Epochs
             The trials. They are not changed, and need not be preloaded.
         y : None
-            Ignored; scikit-learn passes it.
+            Not learned from; scikit-learn passes it.
 
         Returns
         -------
@@ -110,7 +114,9 @@ class EpochsEstimator(BaseEstimator, ABC):
             New epochs. Channels that were not picked pass through unchanged.
         """
         with log_level(self.verbose):
-            return self._write(*self._read_and_fit(epochs))
+            fitted = self._read_and_fit(epochs)
+            self._warn_if_decoded(epochs, y)
+            return self._write(*fitted)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "times_")
@@ -124,7 +130,16 @@ class EpochsEstimator(BaseEstimator, ABC):
         return self._filled(trials, partial(self._estimate, **given), blank=self._writes_all)
 
     def _filled(self, trials: Trials, fill: Callable, **options: bool) -> mne.BaseEpochs:
-        return write_epochs(trials, fill, mark=self.outliers is not None, **options)
+        estimates = write_epochs(trials, fill, mark=self.outliers is not None, **options)
+        several = max(len(self._groups), len(trials.groups)) > 1
+        # One condition alone may yet be joined to another that was estimated apart from it.
+        note_grouping(estimates, "" if self.by is None else self.by if several else None)
+        return estimates
+
+    def _warn_if_decoded(self, epochs: Any, y: object) -> None:
+        """Labels or a split mean a pipeline, whose classifier may be anyone's."""
+        if self.by is not None and len(self._groups) > 1 and (y is not None or is_split(epochs)):
+            warn_of_leak(self.by)
 
     def _read_and_fit(self, epochs: mne.BaseEpochs) -> tuple[Trials, Any]:
         if self.outliers is not None and self.outliers != "auto":
@@ -136,7 +151,7 @@ class EpochsEstimator(BaseEstimator, ABC):
         self._reported: tuple[int, ...] = ()
         trials = self._screen(trials, self._ranges, self._min_trials_to_fit)
         self._reported = tuple(trials.onsets[~trials.good].tolist())
-        self._groups = list(trials.groups)
+        self._groups, self._by_column = list(trials.groups), trials.by_column
         self.ch_names_ = trials.ch_names
         known = self._fit(trials)
         self.times_ = trials.times.copy()
@@ -147,7 +162,7 @@ class EpochsEstimator(BaseEstimator, ABC):
         """Open epochs for a fitted estimator, under its log level."""
         self._check_fitted()
         with log_level(self.verbose):
-            trials = read_trials(epochs, self.picks, self.by)
+            trials = read_trials(epochs, self.picks, self.by, self._by_column)
             self._check_like_fitted(trials)
             ranges = self._ranges | _typical_ranges(trials, pool=False) if self.outliers else {}
             yield self._screen(trials, ranges, self._min_trials_to_transform)

@@ -34,6 +34,9 @@ def write_epochs(
     fill(trials, out)
     if baseline and (samples := trials.baseline) is not None:
         out -= out[..., samples].mean(axis=2, keepdims=True)
+    if trials.baseline != trials.stated_baseline:
+        found = trials.baseline
+        result.baseline = found and tuple(trials.times[found][[0, -1]].tolist())
     if not contiguous:
         for written, estimate, source in zip(whole, out, epochs.get_data(copy=False), strict=True):
             kept = estimate.copy()

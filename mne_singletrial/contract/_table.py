@@ -7,10 +7,12 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial._log import listing
-from ._trials import Trials
+from mne_singletrial._log import listing, warn
+from ._order import number_runs, number_trials
+from ._trials import RUN, Trials, run_labels
 
 KEYS = ("epoch", "condition", "component", "channel")
+SAMPLE = "event_sample"
 MEASURES = ("latency", "amplitude", "mean_amplitude")
 _LEADING = (
     "latency",
@@ -65,6 +67,9 @@ def build_table(trials: Trials, measures: Sequence[Measures]) -> pd.DataFrame:
         "+".join(f for bit, f in enumerate(_FLAGS) if n >> bit & 1) for n in range(2 ** len(_FLAGS))
     ]
     table["flag"] = np.array(spelled, object)[code]
+    table[SAMPLE] = np.repeat(trials.onsets, width)
+    if (labels := run_labels(trials.epochs)) is not None:
+        table[RUN] = np.repeat(labels, width)
     return pd.DataFrame(table)
 
 
@@ -75,6 +80,45 @@ def check_table(table: pd.DataFrame, columns: Sequence[str] = ()) -> None:
     if missing := [name for name in (*KEYS, *columns) if name not in table]:
         raise ValueError(
             f"The table has no column {listing(missing)}. It has: {listing(table.columns)}."
+        )
+
+
+def timeline(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Give each row's trial a number that rises with time, and the number of its run.
+
+    Time is the events' samples, or the ``onset`` of the command's table, or else ``epoch``. Runs
+    are told by their column, and by the command's ``recording``.
+    """
+    epochs = table["epoch"].to_numpy()
+    samples, onsets = (
+        pd.to_numeric(table[name], errors="coerce").to_numpy(float, na_value=np.nan)
+        if name in table
+        else np.full(len(table), np.nan)
+        for name in (SAMPLE, "onset")
+    )
+    runs = np.zeros(len(table), int)
+    if named := [name for name in ("recording", RUN) if name in table]:
+        labels = np.array([repr(row) for row in zip(*(table[name] for name in named), strict=True)])
+        runs = number_runs(labels, *([samples] if np.isfinite(samples).all() else []), epochs)
+    _, first, trial = np.unique(
+        np.column_stack([runs, epochs]), axis=0, return_index=True, return_inverse=True
+    )
+    clock = samples if np.isfinite(samples).any() else onsets
+    return number_trials(epochs[first], clock[first], runs[first])[trial.ravel()], runs
+
+
+def warn_if_both(name: str, in_table: pd.Series, in_metadata: pd.Series, used: str) -> None:
+    """Say which column an argument was taken to name, if the two differ. They are row for row."""
+    one, other = in_table.to_numpy(object), in_metadata.to_numpy(object)
+    known = ~(pd.isna(one) | pd.isna(other))
+    try:
+        same = np.allclose(one[known].astype(float), other[known].astype(float), atol=0)
+    except (TypeError, ValueError):
+        same = list(map(str, one[known])) == list(map(str, other[known]))
+    if not same:
+        warn(
+            f"The table and the metadata both have a column {name!r}, with different values. That "
+            f"of the {used} was used. Rename one of them to choose the other."
         )
 
 

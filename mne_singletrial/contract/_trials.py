@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import mne
@@ -10,7 +11,11 @@ import pandas as pd
 
 from mne_singletrial._log import listing
 from mne_singletrial.core.noise._outliers import extremes
+from mne_singletrial.core.signal._baseline import find_baseline
 from ._channels import find_channel, resolve_picks
+from ._conditions import CONDITION, design_in_metadata, event_names, pairings, warn_if_passed_over
+from ._order import number_runs
+from ._splits import is_split, rejoin
 
 ARTIFACT = "singletrial_artifact"
 RUN = "singletrial_run"
@@ -27,6 +32,7 @@ class Trials:
     high: np.ndarray
     groups: dict[Hashable, np.ndarray]  # the trials that inform each other, in order of time
     good: np.ndarray  # (trial,), False for an outlier, which must inform nothing
+    by_column: bool = False  # whether the conditions are the metadata's, and not the events
 
     @property
     def good_groups(self) -> dict[Hashable, np.ndarray]:
@@ -55,11 +61,18 @@ class Trials:
         """The events' samples. They count at the recording's rate, which decimation hides."""
         return self.epochs.events[:, 0]
 
+    @cached_property
+    def runs(self) -> np.ndarray:
+        """The number of each trial's run, in order of time. The level may step between runs."""
+        return _runs(self.epochs)
+
     @property
     def conditions(self) -> np.ndarray:
-        """The name of each trial's event."""
-        names = {code: name for name, code in self.epochs.event_id.items()}
-        return np.array([names.get(code, str(code)) for code in self.epochs.events[:, 2]], object)
+        """Each trial's condition."""
+        if self.by_column:
+            return self.column(CONDITION, "by").to_numpy(object)
+        warn_if_passed_over(pairings(self.epochs))
+        return event_names(self.epochs)
 
     @property
     def spans(self) -> np.ndarray:
@@ -78,16 +91,27 @@ class Trials:
         return scales
 
     @property
-    def baseline(self) -> slice | None:
-        """The samples of the baseline, if it was applied and has not been cropped away since."""
+    def stated_baseline(self) -> slice | None:
+        """The samples that ``epochs.baseline`` names, unless some have been cropped away."""
         if self.epochs.baseline is None:
             return None
-        (start, stop), times, step = self.epochs.baseline, self.times, 1 / self.sfreq
-        start, stop = times[0] if start is None else start, times[-1] if stop is None else stop
+        (start, stop), times, step = self._baseline_times(), self.times, 1 / self.sfreq
         inside = np.flatnonzero((times >= start) & (times <= stop))
         if start < times[0] - step or stop > times[-1] + step or not len(inside):
             return None
         return slice(inside[0], inside[-1] + 1)
+
+    @cached_property
+    def baseline(self) -> slice | None:
+        """The samples of the baseline that was applied, if the data still bear one out."""
+        if self.epochs.baseline is None:
+            return None
+        length = round(np.ptp(self._baseline_times()) * self.sfreq) + 1
+        return find_baseline(self.data, self.stated_baseline, length)
+
+    def _baseline_times(self) -> tuple[float, float]:
+        start, stop = self.epochs.baseline
+        return self.times[0] if start is None else start, self.times[-1] if stop is None else stop
 
     def window(self, tmin: float, tmax: float, name: str = "The window") -> slice:
         """Give the samples from ``tmin`` to ``tmax``, each rounded to the nearest, as MNE does."""
@@ -143,8 +167,13 @@ class Trials:
         return names
 
 
-def read_trials(epochs: mne.BaseEpochs, picks: Any = None, by: str | None = None) -> Trials:
-    """Check and unpack epochs. Only trials already marked in the metadata are outliers so far."""
+def read_trials(
+    epochs: mne.BaseEpochs, picks: Any = None, by: str | None = None, by_column: bool | None = None
+) -> Trials:
+    """Check and unpack epochs. Only trials already marked in the metadata are outliers so far.
+
+    A fitted model passes the ``by_column`` of its fit, since a few trials may not show the design.
+    """
     epochs = loaded(epochs)
     picked = resolve_picks(epochs.info, picks)
     whole = epochs.get_data(copy=False)
@@ -164,14 +193,18 @@ def read_trials(epochs: mne.BaseEpochs, picks: Any = None, by: str | None = None
             f"{listing((epochs.ch_names[i] for i in picked[broken.any(axis=0)]), 10)}. "
             "Drop those epochs, or mark those channels as bad."
         )
-    trials = Trials(
-        epochs, picked, data, low, high, {}, ~marked_trials(epochs.metadata, len(epochs))
-    )
+    # Only a grouping needs the column to be there.
+    if by_column is None or (by_column and by != CONDITION):
+        by_column = design_in_metadata(epochs)
+    good = ~marked_trials(epochs.metadata, len(epochs))
+    trials = Trials(epochs, picked, data, low, high, {}, good, by_column)
     return replace(trials, groups=_groups(trials, by))
 
 
 def loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     """Give the epochs with their data in memory, leaving the input as it is."""
+    if is_split(epochs):
+        epochs = rejoin(epochs)
     if not isinstance(epochs, mne.BaseEpochs):
         raise TypeError(
             f"Expected mne.Epochs, got {type(epochs).__name__}. Cut a recording with mne.Epochs, "
@@ -184,18 +217,40 @@ def loaded(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     return epochs
 
 
+def run_labels(epochs: mne.BaseEpochs) -> np.ndarray | None:
+    """Give what the metadata call each trial's run, if they do."""
+    if epochs.metadata is None or RUN not in epochs.metadata:
+        return None
+    return _filled_in(epochs, epochs.metadata[RUN].to_numpy(), f"The column {RUN!r}")
+
+
+def time_order(epochs: mne.BaseEpochs) -> np.ndarray:
+    """Give the rows in order of time: run after run, and within a run by their events."""
+    return np.lexsort((epochs.events[:, 0], _runs(epochs)))
+
+
+def _runs(epochs: mne.BaseEpochs) -> np.ndarray:
+    if (labels := run_labels(epochs)) is None:
+        return np.zeros(len(epochs.events), int)
+    return number_runs(labels, epochs.events[:, 0], epochs.selection)
+
+
 def _groups(trials: Trials, by: str | None) -> dict[Hashable, np.ndarray]:
-    order = np.argsort(trials.onsets, kind="stable")
+    order = time_order(trials.epochs)
     if by is None:
         return {"all": order}
-    labels = trials.conditions if by == "condition" else trials.column(by, "by").to_numpy()
-    if len(missing := trials.epochs.selection[pd.isna(labels)]):
+    labels = trials.conditions if by == CONDITION else trials.column(by, "by").to_numpy()
+    codes, names = pd.factorize(_filled_in(trials.epochs, labels, f"by={by!r}")[order])
+    return {name: order[codes == code] for code, name in enumerate(names.tolist())}
+
+
+def _filled_in(epochs: mne.BaseEpochs, labels: np.ndarray, name: str) -> np.ndarray:
+    if len(missing := epochs.selection[pd.isna(labels)]):
         raise ValueError(
-            f"by={by!r} is missing for epochs {listing(missing, 10)}. "
+            f"{name} is missing for epochs {listing(missing, 10)}. "
             "Fill in the column, or drop those epochs."
         )
-    codes, names = pd.factorize(labels[order])
-    return {name: order[codes == code] for code, name in enumerate(names.tolist())}
+    return labels
 
 
 def marked_trials(metadata: pd.DataFrame | None, n_trials: int) -> np.ndarray:

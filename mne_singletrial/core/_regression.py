@@ -2,7 +2,7 @@
 
 The model is ``values = slope * predictor + nuisance + level + noise``, where the level walks at
 random. Nobody knows how fast, so the slope's distribution is averaged over every speed, each
-weighted by its restricted likelihood.
+weighted by its restricted likelihood. So it is over the size of the level's steps between runs.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,9 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from .kalman._walks import Walks
+
+# The variance of a step between runs, over the noise's: from none to speak of, to a free level.
+_RUN_STEPS = np.geomspace(0.01, 1e5, 8)
 
 
 class Slope(NamedTuple):
@@ -32,10 +35,12 @@ def regress(
     drifting: bool,
     nuisance: np.ndarray | None = None,
     level: float = 0.95,
+    breaks: np.ndarray | None = None,
 ) -> Slope:
     """Fit the model to trials at ascending ``positions``, with these relative noise ``variances``.
 
-    Without ``drifting`` the level is constant, and this is weighted least squares.
+    Without ``drifting`` the level is constant, and this is weighted least squares. With it, the
+    level may also step before the trials that are ``breaks``.
     """
     n_trials = len(values)
     extra = np.empty((n_trials, 0)) if nuisance is None else nuisance
@@ -45,6 +50,9 @@ def regress(
     # The level's variance over the whole series: from below the noise's to far above it.
     totals = np.geomspace(0.3, 30 * n_trials, 12) if drifting else np.zeros(1)
     steps = np.outer(np.diff(positions) / np.ptp(positions), totals)
+    if drifting and breaks is not None and breaks.any():
+        between = np.multiply.outer(breaks[1:], _RUN_STEPS)
+        steps = (steps[..., None] + between[:, None]).reshape(len(steps), -1)
     white, log_determinant = _innovations(columns, variances / np.median(variances), steps)
 
     fits = np.array([_least_squares(one[:, 0], one[:, 1:]) for one in white])

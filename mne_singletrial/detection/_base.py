@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from mne_singletrial._log import Verbose, listing, log_level, warn
 from mne_singletrial.contract._arguments import check_number
 from mne_singletrial.contract._channels import find_channel
-from mne_singletrial.contract._splits import rejoin
+from mne_singletrial.contract._splits import grouped_by, rejoin, warn_of_leak
 from mne_singletrial.contract._trials import ARTIFACT, loaded, read_trials
 from mne_singletrial.core.detection._scores import Scorer, Screen, calibrate, ordered_folds
 
@@ -55,7 +55,10 @@ class Detector(ClassifierMixin, BaseEstimator, ABC):
         with log_level(self.verbose):
             trials = read_trials(self._as_epochs(epochs), self.picks)
             classes, is_target = _two_classes(y, len(trials.data))
-            if trials.epochs.metadata is not None and ARTIFACT in trials.epochs.metadata:
+            by, metadata = grouped_by(trials.epochs), trials.epochs.metadata
+            if by:
+                warn_of_leak(by)
+            elif by is None and metadata is not None and ARTIFACT in metadata:
                 warn(
                     "These epochs are single-trial estimates. Unless they were made with by=None "
                     "they carry their labels, and even noise will be decoded. Detect on the "
@@ -163,6 +166,8 @@ class Detector(ClassifierMixin, BaseEstimator, ABC):
     def _like_fitted(self, epochs: mne.BaseEpochs) -> np.ndarray:
         """Give the data of the fitted channels, in their order at ``fit``."""
         epochs = loaded(epochs)
+        if by := grouped_by(epochs):
+            warn_of_leak(by)
         picks = match_channels(self.ch_names_, epochs.ch_names, "The epochs")
         trials = read_trials(epochs, picks)
         trials.check_times(self.times_)

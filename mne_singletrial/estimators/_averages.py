@@ -10,17 +10,19 @@ from mne_singletrial.contract._arguments import check_count
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import blocks
+from mne_singletrial.core._runs import run_slices
 from mne_singletrial.core.signal._averages import (
     Average,
     best_width,
     block_average,
     exponential_average,
     moving_average,
+    within_runs,
 )
 
 
 class _Average(EpochsEstimator):
-    """An average over the good trials. An outlier gets the estimate of the good one before it."""
+    """An average over a run's good trials. An outlier gets the estimate of the one before it."""
 
     _average: Average
 
@@ -43,7 +45,8 @@ class _Average(EpochsEstimator):
         self.width_: dict[Hashable, int] = {}
         for label, rows in trials.good_groups.items():
             if self.width == "auto":
-                self.width_[label] = best_width(_thinned(trials, rows), self._average)
+                average = within_runs(self._average, trials.runs[rows])
+                self.width_[label] = best_width(_thinned(trials, rows), average)
             else:
                 self.width_[label] = check_count("width, unless 'auto',", self.width)
 
@@ -51,13 +54,20 @@ class _Average(EpochsEstimator):
         n_times = len(trials.times)
         for label, rows in trials.groups.items():
             good = rows[trials.good[rows]]
-            source = (np.cumsum(trials.good[rows]) - 1).clip(min=0)
+            average, source = within_runs(self._average, trials.runs[good]), _sources(trials, rows)
             for channel in range(out.shape[1]):
                 for part in blocks(n_times, 8 * len(rows), 2**19):
-                    estimate, _ = self._average(
-                        trials.data[good, channel, part], self.width_[label]
-                    )
+                    estimate, _ = average(trials.data[good, channel, part], self.width_[label])
                     out[rows, channel, part] = estimate[source]
+
+
+def _sources(trials: Trials, rows: np.ndarray) -> np.ndarray:
+    """Give each row the place, among the good ones, of its run's latest so far, or else first."""
+    good = trials.good[rows]
+    source = np.cumsum(good) - 1
+    for part in run_slices(trials.runs[rows], good):
+        source[part] = source[part].clip(min=good[: part.start].sum())
+    return source
 
 
 def _thinned(trials: Trials, rows: np.ndarray) -> np.ndarray:

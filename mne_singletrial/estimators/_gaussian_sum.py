@@ -12,6 +12,7 @@ from mne_singletrial.contract._arguments import check_choice
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._splits import rejoin
 from mne_singletrial.contract._trials import Trials, read_trials
+from mne_singletrial.core._runs import run_slices
 from mne_singletrial.core.kalman._gaussian_sum import (
     gaussian_design,
     sample_gains,
@@ -40,7 +41,7 @@ class GaussianSumFilter(EpochsEstimator):
         The variance of a sample's noise over the weights' starting variance. The default leaves
         the fit close to least squares; a larger value pulls the weights towards their start.
     init : "zero" | "previous"
-        Where each trial's weights start: at zero, or at those of the trial before.
+        Where each trial's weights start: at zero, or at those of the trial before in its run.
     output : "epochs" | "weights"
         What ``transform`` and ``fit_transform`` return: the estimates, or the weights as an array
         of shape (n_epochs, n_channels * n_gaussians) in the data's units. The weights are blind to
@@ -165,9 +166,10 @@ class GaussianSumFilter(EpochsEstimator):
         np.matmul(weights, self._design.T, out=out)
 
     def _weights(self, trials: Trials) -> np.ndarray:
-        """Give (trial, channel, Gaussian). Within a group, a good trial may start from the last."""
+        """Give (trial, channel, Gaussian). A good trial may start from its group's last."""
         weights = trials.data @ self._readout
         if self.init == "previous":
-            for rows in trials.good_groups.values():
-                weights[rows] = start_from_previous(weights[rows], self._design, self._gains)
+            for group in trials.good_groups.values():
+                for rows in (group[part] for part in run_slices(trials.runs[group])):
+                    weights[rows] = start_from_previous(weights[rows], self._design, self._gains)
         return weights

@@ -11,6 +11,7 @@ from mne_singletrial.contract._arguments import check_choice, check_count, check
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
+from mne_singletrial.core._runs import run_slices, runs_to_learn_from
 from mne_singletrial.core.kalman._walks import INITS
 from mne_singletrial.core.noise._scales import best_dof
 from mne_singletrial.core.particles import _filter, _learn
@@ -135,12 +136,14 @@ class WaveletParticleFilter(EpochsEstimator):
         self.dof_: dict[Hashable, float] = {}
         self._scales = {}
         for label, rows in trials.groups.items():
-            self.drift_[label] = self._learn_drift(trials, rows)
-            rows = rows[trials.good[rows]]
-            self.dof_[label] = dof = self._learn_dof(trials, rows)
+            good = trials.good[rows]
+            runs = runs_to_learn_from(trials.runs[rows], good)
+            self.drift_[label] = self._learn_drift(trials, rows, runs)
+            rows, runs = rows[good], runs[good]
+            self.dof_[label] = dof = self._learn_dof(trials, rows, runs)
             self._scales[label] = np.array(
                 [
-                    _learn.noise_scale(series, self._drift(label, channel), dof)
+                    _learn.noise_scale(series, self._drift(label, channel), dof, runs)
                     for channel, series in enumerate(self._coefficients(trials, rows))
                 ]
             )
@@ -156,11 +159,13 @@ class WaveletParticleFilter(EpochsEstimator):
         for channel in range(len(trials.picks)):
             yield self._transform.forward(trials.data[rows, channel])
 
-    def _learn_drift(self, trials: Trials, rows: np.ndarray) -> float | np.ndarray:
+    def _learn_drift(
+        self, trials: Trials, rows: np.ndarray, runs: np.ndarray
+    ) -> float | np.ndarray:
         if not isinstance(self.drift, str):
             return float(self.drift)
         deviances = (
-            _learn.drift_deviance(series, trials.good[rows])
+            _learn.drift_deviance(series, trials.good[rows], runs)
             for series in self._coefficients(trials, rows)
         )
         if self.drift == "ml":
@@ -173,14 +178,14 @@ class WaveletParticleFilter(EpochsEstimator):
             ]
         )
 
-    def _learn_dof(self, trials: Trials, rows: np.ndarray) -> float:
+    def _learn_dof(self, trials: Trials, rows: np.ndarray, runs: np.ndarray) -> float:
         if self.noise == "gaussian":
             return np.inf
         n_coefficients = len(self._transform.levels)
         stride = -(-len(rows) * len(trials.picks) * n_coefficients // _TAIL_SAMPLE)
         stride = min(stride, n_coefficients)
         sample = [
-            np.diff(series[:, channel % stride :: stride], axis=0)
+            _learn.differences(series[:, channel % stride :: stride], runs)
             for channel, series in enumerate(self._coefficients(trials, rows))
         ]
         return best_dof(np.hstack(sample))
@@ -216,16 +221,18 @@ class WaveletParticleFilter(EpochsEstimator):
         sizes = np.full(series.shape, float(self.n_particles))
         # A coefficient without noise, such as a flat channel's, is its own estimate.
         noisy = scales > 1e-12 * np.abs(series[usable]).max()
-        latest = np.maximum.accumulate(np.where(usable, np.arange(len(rows)), usable.argmax()))
-        series = series[latest]
-        series[:, noisy], sizes[:, noisy] = _filter.filter_walks(
-            series[:, noisy] / scales[noisy],
-            usable,
-            self._drift(label, channel)[noisy],
-            self.dof_[label],
-            self.n_particles,
-            self.init,
-            rng,
-        )
+        for run in run_slices(trials.runs[rows], usable):
+            own = usable[run]
+            latest = np.maximum.accumulate(np.where(own, np.arange(len(own)), own.argmax()))
+            series[run] = series[run][latest]
+            series[run, noisy], sizes[run, noisy] = _filter.filter_walks(
+                series[run, noisy] / scales[noisy],
+                own,
+                self._drift(label, channel)[noisy],
+                self.dof_[label],
+                self.n_particles,
+                self.init,
+                rng,
+            )
         series[:, noisy] *= scales[noisy]
         return self._transform.inverse(series), sizes.mean(axis=1)

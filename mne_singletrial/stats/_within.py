@@ -1,4 +1,4 @@
-"""Tests within one recording, on its trial table."""
+"""Tests within one recording, or one subject's runs, on the trial table."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,12 +8,18 @@ import pandas as pd
 
 from mne_singletrial._log import listing
 from mne_singletrial.contract._arguments import check_choice, check_number
-from mne_singletrial.contract._table import check_table, has_flag
+from mne_singletrial.contract._table import check_table, has_flag, timeline, warn_if_both
 from mne_singletrial.core._regression import Slope, regress
+from mne_singletrial.core._runs import run_starts
 from mne_singletrial.core.signal._bases import cosine_basis
 
 _FEWEST_TRIALS = 6
 _FEWEST_TO_COMPARE = 3  # in each condition
+_KEYS = ["epoch", "component", "channel"]
+_ONE_RECORDING = (
+    "The table must have one row for each epoch, component and channel. Test one recording or "
+    "one subject's runs at a time, or fit a mixed model to the _unpooled columns of all."
+)
 
 
 def trend(
@@ -63,8 +69,8 @@ def trend(
     """
     check_choice("null", null, ("no change", "no trend"))
     results = []
-    for rows, column in _series(table, measure, unsmoothed):
-        elapsed = (rows["epoch"] - rows["epoch"].min()) / max(1, np.ptp(rows["epoch"]))
+    for rows, column in _series(_timed(table), measure, unsmoothed):
+        elapsed = (rows["_trial"] - rows["_trial"].min()) / max(1, np.ptp(rows["_trial"]))
         results.append(_test(rows, column, elapsed, level, drifting=null == "no trend"))
     return pd.DataFrame(results).assign(null=null)
 
@@ -79,8 +85,8 @@ def compare(
 ) -> pd.DataFrame:
     """Test whether a measure differs between two conditions.
 
-    Slow drift is allowed for. Conditions that were run in a few long blocks are hard to tell from
-    drift, and get a wide interval.
+    Slow drift is allowed for, and so is a step between runs. Conditions that were run in a few long
+    blocks are hard to tell from those, and get a wide interval.
 
     Parameters
     ----------
@@ -116,7 +122,7 @@ def compare(
     >>> bool(result["effect_lo"].item() > 0)
     True
     """
-    check_table(table)
+    table = _timed(table)
     names = table["condition"].astype(str)
     present = sorted(names.unique())
     pair = present if conditions is None else [str(name) for name in conditions]
@@ -197,23 +203,43 @@ def correlate(
         raise ValueError(f"{column!r} must hold numbers, but holds {source[column].dtype}.")
     variable = source[column].to_numpy(float, na_value=np.nan)
     if epochs is not None:
+        if table.duplicated(_KEYS).any():
+            raise ValueError(_ONE_RECORDING)
         variable = pd.Series(variable, epochs.selection).reindex(table["epoch"]).to_numpy()
+        if column in table:
+            warn_if_both(column, table[column], pd.Series(variable), "metadata")
     return pd.DataFrame(
         _test(rows, name, rows["_variable"], level, drifting=True, detrend=True)
-        for rows, name in _series(table.assign(_variable=variable), measure, unsmoothed)
+        for rows, name in _series(_timed(table).assign(_variable=variable), measure, unsmoothed)
     )
+
+
+def _timed(table: pd.DataFrame) -> pd.DataFrame:
+    """Check that a table is one person's, and add each row's ``_trial`` and ``_run`` in time."""
+    check_table(table)
+    n_subjects = table["subject"].nunique() if {"subject", "recording"} <= set(table) else 0
+    keys = [*_KEYS, "recording"] if n_subjects == 1 else _KEYS
+    if table.empty or n_subjects > 1 or table.duplicated(keys).any():
+        raise ValueError(_ONE_RECORDING)
+    trials, runs = timeline(table)
+    return table.assign(_trial=trials, _run=runs)
+
+
+def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
+    """Sort by time. A break counts as an ordinary step, since its length means nothing."""
+    rows = rows.sort_values("_trial")
+    breaks = run_starts(rows["_run"].to_numpy())[1:]
+    if not breaks.any():
+        return rows
+    steps = np.diff(rows["_trial"].to_numpy(float))
+    steps[breaks] = 1 if breaks.all() else steps[~breaks].mean()
+    return rows.assign(_trial=np.r_[0, steps.cumsum()])
 
 
 def _series(
     table: pd.DataFrame, measure: str | None, unsmoothed: bool
 ) -> Iterator[tuple[pd.DataFrame, str]]:
     """Give the rows of each test, in order of time, and the column to test."""
-    check_table(table)
-    if table.empty or table.duplicated(["epoch", "component", "channel"]).any():
-        raise ValueError(
-            "The table must have one row for each epoch, component and channel. Test one recording "
-            "at a time, or fit a mixed model to the _unpooled columns of all."
-        )
     passes = [["amplitude", "latency"] if measure is None else [measure]]
     has_mean = "mean_amplitude_unpooled" in table or (unsmoothed and "mean_amplitude" in table)
     if measure is None and has_mean:
@@ -225,12 +251,14 @@ def _series(
         check_table(table, columns)
         for _, rows in groups:
             for column in columns:
-                yield rows.sort_values("epoch"), column
+                yield _in_order(rows), column
 
 
 def _column(table: pd.DataFrame, measure: str, unsmoothed: bool) -> str:
     """Name the column in which each trial's value of a measure is its own."""
     own = measure if measure.endswith(("_unpooled", "_measured")) else f"{measure}_unpooled"
+    if own not in table and f"{own}_ms" in table:  # as the command writes times
+        return f"{own}_ms"
     if own not in table and not unsmoothed:
         raise ValueError(
             f"The table has no column {own}. Smoothed or shrunk estimates are not "
@@ -251,12 +279,14 @@ def _test(
 ) -> dict[str, object]:
     level = check_number("level", level, 0, 1, strict=True)
     values, x = rows[column].to_numpy(float), predictor.to_numpy(float)
-    errors = rows[column + "_se"].to_numpy(float) if column + "_se" in rows else np.zeros(len(x))
+    stem, unit = column.removesuffix("_ms"), "_ms" * column.endswith("_ms")
+    error = f"{stem}_se{unit}"
+    errors = rows[error].to_numpy(float) if error in rows else np.zeros(len(x))
     usable = np.isfinite(values + x + errors) & ~has_flag(rows, "artifact")
     # A group too small to model may add to a test, but cannot carry one.
     modelled = x[usable & ~has_flag(rows, "few")]
-    values, x, errors, positions = (
-        a[usable] for a in (values, x, errors, rows["epoch"].to_numpy())
+    values, x, errors, positions, runs = (
+        a[usable] for a in (values, x, errors, rows["_trial"].to_numpy(), rows["_run"].to_numpy())
     )
 
     slope, flag = Slope(*[np.nan] * 5), ""
@@ -272,11 +302,18 @@ def _test(
         slow = _slow_cosines(positions) if detrend else None
         variances = _variances(values, errors)
         slope = regress(
-            values, x, variances, positions, drifting=drifting, nuisance=slow, level=level
+            values,
+            x,
+            variances,
+            positions,
+            drifting=drifting,
+            nuisance=slow,
+            level=level,
+            breaks=run_starts(runs),
         )
     labels = {name: rows[name].iloc[0] for name in ("component", "channel", "condition")}
     return labels | {
-        "measure": column.removesuffix("_unpooled"),
+        "measure": stem.removesuffix("_unpooled") + unit,
         "n_trials": len(x),
         "effect": slope.estimate,
         "effect_lo": slope.low,

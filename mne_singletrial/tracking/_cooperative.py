@@ -13,6 +13,7 @@ from mne_singletrial.contract._arguments import check_choice, check_count, check
 from mne_singletrial.contract._table import Measures
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
+from mne_singletrial.core._runs import run_starts
 from mne_singletrial.core.rbpf._bumps import Span, unit_bumps
 from mne_singletrial.core.rbpf._learn import PairFit, learn_pair
 from mne_singletrial.core.rbpf._track import BYTES_A_PARTICLE, PairTrack, WalkSteps, track_pair
@@ -210,7 +211,12 @@ class CooperativeRBPF(EpochsTracker):
             for label, rows in trials.groups.items():
                 positions = np.flatnonzero(trials.good[rows])
                 self._fits[label, pair] = fit = learn_pair(
-                    self._span, coefficients[rows[positions]], positions, noise=mixed, delay=delay
+                    self._span,
+                    coefficients[rows[positions]],
+                    positions,
+                    noise=mixed,
+                    delay=delay,
+                    runs=trials.runs[rows[positions]],
                 )
                 for kind in {0, 1} - set(fit.kinds):
                     logger.info(
@@ -282,6 +288,7 @@ class CooperativeRBPF(EpochsTracker):
                     # A stream of its own keeps a group's result free of the other groups.
                     np.random.default_rng(self._seed),
                     partial(progress, title="Particle filter", total=len(rows)),
+                    run_starts(trials.runs[rows]),
                 )
                 for served in np.flatnonzero(index == pair):
                     found.put(part, rows, slice(2 * served, 2 * served + 2))

@@ -78,14 +78,16 @@ def plot_channel_differences(
     """
     tables = {}
     for name, table in _common.named(peaks, "").items():
-        tables[name] = _tables.select(table, [measure], component=component, condition=condition)
+        tables[name] = _tables.select(
+            table, [measure], component=component, condition=condition, timed=True
+        )
         tracked = _tables.only(tables[name], "component")
         if condition is None:
             _tables.only(tables[name], "condition")
     first = next(iter(tables.values()))
     pairs = _pairs(first, pairs)
     if reference is not None:
-        reference = _tables.select(reference, [measure], component=tracked)
+        reference = _tables.select(reference, [measure], component=tracked, timed=True)
         if reference["condition"].nunique() > 1:
             reference = _tables.with_names(reference, "condition", first["condition"].unique())
     units = [
@@ -121,7 +123,7 @@ def plot_channel_differences(
     for name, ax, side, top in zip(
         tables, cells[-1, ::2], cells[-1, 1::2], cells[0, ::2], strict=True
     ):
-        ax.set_xlabel("Trial")
+        ax.set_xlabel(_tables.trial_label(tables[name]))
         side.set_xlabel("Trials")
         what = f"{tracked} {measure.replace('_', ' ')}"
         top.set_title(text(f"{name}: {what}" if name else what), pad=18)
@@ -143,9 +145,9 @@ def _pairs(table: pd.DataFrame, pairs: Any) -> list[tuple[str, str]]:
 
 
 def _differences(table: pd.DataFrame, pair: tuple[str, str], measure: str) -> pd.Series:
-    """Give the differences in SI units, indexed by epoch."""
+    """Give the differences in SI units, indexed by trial in order of time."""
     sides = [_tables.with_names(table, "channel", channel) for channel in pair]
-    one, other = (pd.Series(_tables.values(rows, measure), rows["epoch"]) for rows in sides)
+    one, other = (pd.Series(_tables.values(rows, measure), rows["_trial"]) for rows in sides)
     differences = (one - other).dropna().sort_index()
     if differences.empty:
         raise ValueError(f"No trial has a value of {measure} at both {pair[0]} and {pair[1]}.")

@@ -64,7 +64,7 @@ def make_panels(
     elif picks is None and table is not None:
         for name in tracked_channels(table, None, None):
             groups[name], sums[name] = _site(name, info)
-    elif table is not None and (sites := _named_sums(picks, table, info)):
+    elif table is not None and (sites := named_sums(picks, table, info)):
         for name in sites:
             groups[name], sums[name] = _site(name, info)
     elif picks is None or all(is_type(pick, info) for pick in as_list(picks)):
@@ -97,7 +97,7 @@ def _site(name: str, info: mne.Info) -> tuple[list[str], Any]:
     return list(weights), partial(np.matmul, values)
 
 
-def _named_sums(picks: Any, table: pd.DataFrame, info: mne.Info) -> list[str]:
+def named_sums(picks: Any, table: pd.DataFrame, info: mne.Info) -> list[str]:
     """Give ``picks`` if they are all sites of the table, and not all plain channels."""
     names = [] if isinstance(picks, slice) else [str(pick) for pick in as_list(picks)]
     sites = set(names) <= set(table["channel"]) and not set(names) <= set(info["ch_names"])

@@ -72,7 +72,8 @@ def plot_peaks(
     Returns
     -------
     figure : matplotlib.figure.Figure
-        The figure. The trials are numbered as in the table's column ``epoch``.
+        The figure. The trials are numbered as in the table's column ``epoch``, or anew if that
+        is not the order of their events. Dotted lines part the runs.
 
     Examples
     --------
@@ -83,8 +84,9 @@ def plot_peaks(
     ['Amplitude (µV)', 'Latency (ms)']
     """
     measures = _common.as_list(measures)
+    chosen = {"component": component, "condition": condition}
     table = pd.concat(
-        _tables.select(each, measures, component=component, condition=condition).assign(table=name)
+        _tables.select(each, measures, **chosen, timed=True).assign(table=name)
         for name, each in _common.named(peaks, "").items()
     )
     channels = _tables.tracked_channels(table, picks, info)
@@ -109,7 +111,7 @@ def plot_peaks(
             hollow = {"mfc": "none"} if absent or has_flag(rows, "few").all() else {}
             entries[", ".join(map(str, names))] = _key("o", color, **hollow)
         for channel, column in zip(channels, cells.T, strict=True):
-            here = rows[rows["channel"] == channel].sort_values("epoch")
+            here = rows[rows["channel"] == channel].sort_values("_trial")
             for measure, (scale, _), ax in zip(measures, units, column, strict=True):
                 if len(here):
                     notes |= _draw_series(ax, here, measure, scale, color, marker_size)
@@ -128,10 +130,11 @@ def plot_peaks(
         for ax in empty:
             ax.text(0.5, 0.5, "Nothing to measure", color=GREY, ha="center", transform=ax.transAxes)
             ax.tick_params(left=False, labelleft=len(empty) < len(row) and ax is row[0])
+    notes |= _draw_breaks(cells, table)
     prefix = "" if "component" in varying else f"{table['component'].iloc[0]} at "
     for channel, column in zip(channels, cells.T, strict=True):
         column[0].set_title(text(prefix + channel))
-        column[-1].set_xlabel("Trial")
+        column[-1].set_xlabel(_tables.trial_label(table))
     _common.legend(cells, entries | notes, axes is None)
     return _common.finish(figure, show)
 
@@ -140,7 +143,7 @@ def _draw_series(
     ax: Axes, rows: pd.DataFrame, measure: str, scale: float, color: str, size: float
 ) -> dict[str, Any]:
     """Draw one series in one panel, and give the legend entries for the special marks used."""
-    trial, value = rows["epoch"].to_numpy(), scale * _tables.values(rows, measure)
+    trial, value = rows["_trial"].to_numpy(), scale * _tables.values(rows, measure)
     notes: dict[str, Any] = {}
     doubt = np.full(len(rows), "", dtype=object)
     for flag in _DOUBTS:
@@ -174,6 +177,15 @@ def _draw_series(
         on_axis(artifact, "x", color="black")
         notes["Artifact"] = _key("x", "black")
     return notes
+
+
+def _draw_breaks(cells: np.ndarray, table: pd.DataFrame) -> dict[str, Any]:
+    """Draw a line between each run and the next, and give its legend entry."""
+    spans = table.groupby(["table", "_run"])["_trial"].agg(["min", "max"])
+    places = (spans["min"] + spans.groupby("table")["max"].shift()).dropna().unique() / 2
+    style = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "zorder": 0}
+    lines = [ax.axvline(place, **style) for ax in cells.flat for place in places]
+    return {"New run": lines[0]} if lines else {}
 
 
 def _widen(ax: Axes, measure: str) -> None:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import Normal, Stroke
 
-from mne_singletrial.contract._table import has_flag
+from mne_singletrial.contract._table import has_flag, warn_if_both
 from mne_singletrial.contract._units import channel_unit, is_signal, is_time
 from ._common import marker_size, text
 from ._panel import Panel
@@ -113,6 +113,8 @@ def _sort_key(
     """Give the values to sort by, and the axis label that says so."""
     name, rows = next(iter(components.items()), ("", pd.DataFrame()))
     is_measure = column != "rt" and (is_time(column) or is_signal(column))
+    if column in rows and column in metadata:
+        warn_if_both(column, rows[column], metadata[column], "table" if is_measure else "metadata")
     if column in rows and is_measure:
         key = pd.Series(values(rows, column))
         label = f"Trials, by {name} {column.replace('_', ' ')}"

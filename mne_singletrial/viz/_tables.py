@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial.contract._channels import channel_key
-from mne_singletrial.contract._table import check_table, has_flag, other_condition
+from mne_singletrial.contract._table import check_table, has_flag, other_condition, timeline
 from mne_singletrial.contract._trials import marked_trials
 from mne_singletrial.contract._units import is_time
 from ._common import as_list, pick_names, text
@@ -23,14 +23,21 @@ def select(
     *,
     component: Any = None,
     condition: Any = None,
+    timed: bool = False,
 ) -> pd.DataFrame:
-    """Check a trial table, and give the rows of some components and conditions."""
+    """Check a trial table, and give the rows of some components and conditions.
+
+    ``timed`` adds ``_trial``, which is ``epoch`` wherever that rises with time, and ``_run``.
+    """
     check_table(table, measures)
     if table.empty:
         raise ValueError("The table is empty: there is nothing to plot.")
     for name in measures:
         if not pd.api.types.is_numeric_dtype(table[name]):
             raise ValueError(f"The column {name!r} does not hold numbers.")
+    if timed:
+        trials, runs = timeline(table)
+        table = table.assign(_trial=trials, _run=runs)
     table = with_names(with_names(table, "component", component), "condition", condition)
     table = table.drop_duplicates()  # epochs[[0, 0]] has the same row twice
     if table.duplicated(_KEYS).any():
@@ -39,6 +46,11 @@ def select(
             "Plot one recording, and one method's table, at a time."
         )
     return table
+
+
+def trial_label(table: pd.DataFrame) -> str:
+    """Name the axis of a ``timed`` table's trials."""
+    return "Trial" if (table["_trial"] == table["epoch"]).all() else "Trial, in order of time"
 
 
 def with_names(table: pd.DataFrame, column: str, names: Any) -> pd.DataFrame:

@@ -50,7 +50,8 @@ def plot_topography(
     condition : str | list of str | None
         The conditions; by default all.
     n_blocks : int
-        The number of blocks, equal in size, into which each condition's trials are cut.
+        The number of blocks, equal in size, into which each condition's trials are cut, in
+        order of time.
     axes : array of matplotlib.axes.Axes | None
         One for each map, a row's together; by default a new figure.
     show : bool
@@ -77,7 +78,7 @@ def plot_topography(
     """
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an mne.Info, as epochs.info is; got {type(info).__name__}.")
-    table = _tables.select(peaks, [measure], component=component, condition=condition)
+    table = _tables.select(peaks, [measure], component=component, condition=condition, timed=True)
     names = _placed(info, picks, set(table["channel"]))
     table = table[table["channel"].isin(names)]
     scale, unit = scale_and_unit(table, measure, info)
@@ -89,9 +90,9 @@ def plot_topography(
 
     maps = []
     for (name, kind), rows in groups:
-        for block in np.array_split(np.unique(rows["epoch"]), n_blocks):
+        for block in np.array_split(np.unique(rows["_trial"]), n_blocks):
             means = (
-                rows[rows["epoch"].isin(block)].groupby("channel", observed=True)["shown"].mean()
+                rows[rows["_trial"].isin(block)].groupby("channel", observed=True)["shown"].mean()
             )
             heading = f"{name}, {kind}" if table["condition"].nunique() > 1 else str(name)
             maps.append((text(heading), block, means.reindex(names).dropna()))

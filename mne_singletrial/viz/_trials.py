@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mne_singletrial.contract._table import has_flag
+from mne_singletrial.contract._trials import time_order
 from mne_singletrial.contract._units import channel_unit
 from . import _common, _tables
 from ._common import GREY, text
-from ._panel import Panel, make_panels
+from ._panel import Panel, make_panels, named_sums
 
 
 def plot_trials(
@@ -74,13 +75,13 @@ def plot_trials(
     several = _common.same_trials([measured, *estimates.values(), *(bands or ())])
     first = several[0]
     table = None if peaks is None else _tables.select(peaks, ["latency"])
-    if picks is not None or table is None:
+    if table is None or (picks is not None and not named_sums(picks, table, first.info)):
         names = _common.pick_names(first.info, picks)
         if picks is None and len(names) > _tables.MOST_CHANNELS:
             raise ValueError(f"The Epochs hold {len(names)} channels. Choose some with picks=.")
         picks = names
     panels = make_panels(first.info, table, picks, {})
-    chosen = _choose(first.selection, trials, 6 if len(panels) == 1 else 4)
+    chosen = _choose(first, trials, 6 if len(panels) == 1 else 4)
     marks = [{} if table is None else _tables.rows_for(table, first, p.name) for p in panels]
     artifact = _tables.artifacts(several, (rows for m in marks for rows in m.values()))[chosen]
     several = [epochs[chosen] for epochs in several]
@@ -110,11 +111,12 @@ def plot_trials(
     return _common.finish(figure, show)
 
 
-def _choose(numbers: np.ndarray, trials: Any, n_default: int) -> list[int]:
+def _choose(epochs: mne.BaseEpochs, trials: Any, n_default: int) -> list[int]:
     """Give the positions of the trials to draw."""
+    numbers = epochs.selection
     if trials is None:
         spaced = np.linspace(0, len(numbers) - 1, min(n_default, len(numbers)))
-        return np.argsort(numbers)[spaced.round().astype(int)].tolist()
+        return time_order(epochs)[spaced.round().astype(int)].tolist()
     position = {number: index for index, number in enumerate(numbers.tolist())}
     trials = _common.as_list(trials)
     unknown = [number for number in trials if number not in position]

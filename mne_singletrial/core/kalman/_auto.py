@@ -7,6 +7,9 @@ Spatial filters turn the channels into sources. In trial t, a source's k coordin
 
 and the mean of x over trials, weighted by w, has a prior: mean / noise_sd ~ N(0, P). Dividing by
 ``noise_sd`` and turning to the eigenvectors of Q leaves the scalar walks of ``_walks``.
+
+Between two runs the step has a further covariance J. The walks then turn to the eigenvectors of
+all the change, and keep the diagonals of Q and J there.
 """
 
 from dataclasses import dataclass
@@ -14,6 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mne_singletrial.core._memory import blocks
+from mne_singletrial.core._runs import run_slices, runs_to_learn_from
 from mne_singletrial.core.noise import _sources
 from mne_singletrial.core.signal._bases import Frame
 from mne_singletrial.core.signal._measures import subtract_baseline
@@ -36,6 +40,17 @@ class LearnedModel(WalkModel):
     prior: np.ndarray  # (source, k), the eigenvalues of P
     drift_axes: np.ndarray  # (full source, k, k), the eigenvectors of Q
     prior_axes: np.ndarray  # (full source, k, k), those of P, in the coordinates of those of Q
+    learned_jump: np.ndarray | None = None  # (source, k), the diagonal of J, if the fit saw runs
+
+    @property
+    def jump(self) -> np.ndarray:
+        """The variance of a step between runs. Unless learned, it is that of the whole response."""
+        if self.learned_jump is not None:
+            return self.learned_jump
+        jump = self.prior.copy()
+        for source, axes in enumerate(self.prior_axes):
+            jump[source] = axes**2 @ self.prior[source]
+        return jump
 
     def to_walks(self, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         series = self.filters.unmix(coordinates)
@@ -63,10 +78,17 @@ class LearnedModel(WalkModel):
         states -= excess
 
     def estimate(
-        self, series: np.ndarray, weights: np.ndarray, steps: np.ndarray, init: str, smooth: bool
+        self,
+        series: np.ndarray,
+        weights: np.ndarray,
+        steps: np.ndarray,
+        init: str,
+        smooth: bool,
+        breaks: np.ndarray | None = None,
     ) -> None:
         # A block's temporaries are a few times its size, so a block is a tenth of the waveforms.
         budget = series[..., 0].nbytes * len(self.transform.vectors) // 10
+        jump = self.jump
         for part in blocks(series.shape[1], series[:, 0].nbytes, max(budget, 2**17)):
             block, weight = series[:, part], weights[:, part]
             if smooth:
@@ -77,7 +99,7 @@ class LearnedModel(WalkModel):
                 first = np.count_nonzero(total[:, 0, 0] == 0)
                 total[:first], average[:first] = total[first], average[first]
                 average /= total
-            Walks(self.drift[part], steps, weight).estimate(block, init, smooth)
+            Walks(self.drift[part], steps, weight, breaks, jump[part]).estimate(block, init, smooth)
             self.apply_prior(block, average, total, part)
 
     def variances(
@@ -97,27 +119,41 @@ def slow_to_fast(frame: np.ndarray) -> Frame:
     return Frame(frame @ np.linalg.eigh(slopes.T @ slopes)[1])
 
 
-def learn_model(coordinates: np.ndarray, frame: Frame, sfreq: float, step: float) -> LearnedModel:
+def learn_model(
+    coordinates: np.ndarray, frame: Frame, sfreq: float, step: float, runs: np.ndarray | None = None
+) -> LearnedModel:
     """Learn from two or more good trials, in order, a mean ``step`` apart. Overwrites them."""
     n_trials, vectors = len(coordinates), frame.vectors
+    runs = np.zeros(n_trials, int) if runs is None else runs_to_learn_from(runs)
+    parts = run_slices(runs)
     inflation = _sources.variance_inflation(coordinates)
     filters = _sources.SpatialFilters.of(coordinates, inflation)
     series = filters.unmix(coordinates)
     trial_weights = _sources.TrialWeights.of(series, filters.band, inflation)
     weights = trial_weights(series)
     average = np.einsum("ns,nsk->sk", weights[..., 0], series) / n_trials  # weights average 1
-    modes = _priors.WalkModes.of(n_trials)
-    slow = modes.vectors[: 2 * n_trials // _DRIFT_PERIOD]
+    modes, between = _priors.WalkModes.within(runs), _priors.WalkModes.between(runs)
+    n_slow = sum(2 * (part.stop - part.start) // _DRIFT_PERIOD for part in parts)
+    slow = np.vstack([between.vectors, modes.vectors[:n_slow]])
     noise_sd = np.sqrt(inflation * _sources.source_spectra(series, weights, average, slow))
 
     # The average and the modes (source, mode, k), both with noise of variance 1.
     evoked = np.sqrt(n_trials) * average / noise_sd
     series -= average
+    levels = np.empty((len(parts), *average.shape))  # each run's, with its trials' noise unit
+    for level, part in zip(levels, parts, strict=True):
+        total = weights[part].sum(axis=0)
+        level[:] = np.einsum("ns,nsk->sk", weights[part, :, 0], series[part]) / total
+        series[part] -= level
+        level *= np.sqrt(total / (part.stop - part.start))
     series *= np.sqrt(weights)
     observed = (np.tensordot(modes.vectors, series, 1) / noise_sd).transpose(1, 0, 2)
+    contrasts = np.add.reduceat(between.vectors, [part.start for part in parts], axis=1)
+    stepped = (np.tensordot(contrasts, levels, 1) / noise_sd).transpose(1, 0, 2)
 
     band, gaussians = filters.band / filters.band.max(), _priors.gaussian_dictionary(vectors)
     prior, drift = _priors.wiener_prior(evoked), _priors.diffuse_steps(observed, modes, band)
+    jump = _priors.diffuse_steps(stepped, between, band) if len(parts) > 1 else None
     drift_axes, prior_axes = np.empty((2, min(_N_FULL, len(noise_sd)), len(band), len(band)))
     for i, sd in enumerate(noise_sd[:_N_FULL, :, None]):
         atoms = gaussians / sd
@@ -126,6 +162,22 @@ def learn_model(coordinates: np.ndarray, frame: Frame, sfreq: float, step: float
         denoised = noise_sd[i] * (axes @ (evoked[i] @ axes * prior[i] / (1 + prior[i])))
         changes = _priors.gain_and_delay_changes(vectors @ denoised, vectors, sfreq) / sd
         drift[i], drift_axes[i] = _priors.step_covariance(observed[i], modes, band, changes, atoms)
+        if jump is not None:
+            fast = observed[i, len(modes.vectors) // 4 :]
+            own = _priors.step_covariance(stepped[i], between, band, changes, atoms, fast)
+            walked = drift[i], drift_axes[i]
+            drift[i], jump[i], drift_axes[i] = _common_axes(walked, own, n_trials / len(parts))
         prior_axes[i] = drift_axes[i].T @ axes
     noise = filters, trial_weights, noise_sd
-    return LearnedModel(frame, drift / step, *noise, prior / n_trials, drift_axes, prior_axes)
+    return LearnedModel(frame, drift / step, *noise, prior / n_trials, drift_axes, prior_axes, jump)
+
+
+def _common_axes(
+    drift: _priors.Eigen, jump: _priors.Eigen, run_length: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give the diagonals of Q and J on the eigenvectors of a run's whole change, and those."""
+    total = sum(
+        n * (axes * values) @ axes.T for n, (values, axes) in ((run_length, drift), (1, jump))
+    )
+    common = np.linalg.eigh(total)[1]
+    return (common.T @ drift[1]) ** 2 @ drift[0], (common.T @ jump[1]) ** 2 @ jump[0], common

@@ -54,11 +54,22 @@ class WalkModel:
         The paper's model has no such prior.
         """
 
+    @property
+    def jump(self) -> np.ndarray | None:
+        """The variance of a step between runs. The paper's model has none, and starts afresh."""
+        return None
+
     def estimate(
-        self, series: np.ndarray, weights: np.ndarray, steps: np.ndarray, init: str, smooth: bool
+        self,
+        series: np.ndarray,
+        weights: np.ndarray,
+        steps: np.ndarray,
+        init: str,
+        smooth: bool,
+        breaks: np.ndarray | None = None,
     ) -> None:
         """Overwrite the walks' observations with their states."""
-        Walks(self.drift, steps, weights).estimate(series, init, smooth)
+        Walks(self.drift, steps, weights, breaks).estimate(series, init, smooth)
 
     def variances(
         self, series: np.ndarray, walks: Walks, states: np.ndarray, baseline: slice | None
@@ -66,7 +77,9 @@ class WalkModel:
         """Turn the variances of the ``states`` into those of the waveforms."""
         squares, _, count = walks.likelihood_terms(series)
         if not count:
-            raise ValueError("Bands need at least 2 trials without artefacts in each condition.")
+            raise ValueError(
+                "Bands need at least 2 trials without artefacts in each condition, in one run."
+            )
         size, total = series.shape[2], np.zeros(())
         states = np.broadcast_to(states, (len(states), 1, size))
         for part in blocks(size, 8 * size, 2**20):
@@ -102,7 +115,11 @@ def restore(model: WalkModel, states: np.ndarray, out: np.ndarray, rows: np.ndar
 
 
 def likeliest_drift(
-    series: np.ndarray, gains: np.ndarray, steps: np.ndarray, good: np.ndarray
+    series: np.ndarray,
+    gains: np.ndarray,
+    steps: np.ndarray,
+    good: np.ndarray,
+    breaks: np.ndarray | None = None,
 ) -> float:
     """Maximise the diffuse likelihood over the drift, with a free noise level for each channel.
 
@@ -113,12 +130,12 @@ def likeliest_drift(
     weights, unit = good[:, None, None].astype(float), gains.max()
 
     def deviance(exponent: float) -> float:
-        walks = Walks(10**exponent * gains / unit, steps, weights)
+        walks = Walks(10**exponent * gains / unit, steps, weights, breaks)
         squares, logs, count = walks.likelihood_terms(series)
         relative = squares.sum(axis=1)[live] / reference[live]
         return count * np.log(relative).mean() + logs.mean()
 
-    reference = Walks(0 * gains, steps, weights).likelihood_terms(series)[0].sum(axis=1)
+    reference = Walks(0 * gains, steps, weights, breaks).likelihood_terms(series)[0].sum(axis=1)
     live = reference > 1e-24 * np.einsum("nck,nck,n->c", series, series, good)
     if not live.any():
         return 0.0

@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import softmax
 
 from mne_singletrial.core._relevance import SparseRegression
+from mne_singletrial.core._runs import run_slices
 from mne_singletrial.core.signal._bases import cosine_basis, gaussian
 
 Eigen = tuple[np.ndarray, np.ndarray]
@@ -23,6 +24,7 @@ _DIFFUSE_SHARE = 0.003  # the variance of steps unlike the average, beside those
 # Prior odds against no drift, for each size on a grid of three to a decade: of a change in the
 # average's own waves, of a wave that the average does not show, and of a change of no shape.
 _ODDS_OWN, _ODDS_NEW, _ODDS_DIFFUSE = 0.04, 0.0005, 0.0005
+_ODDS_BETWEEN_RUNS = 5  # times those: a step between runs is about as likely as none
 _MAX_MODES = 48  # the slowest hold nearly all that the trials say about the drift
 _AVERAGE_UPDATES, _STEP_UPDATES = 10, 5
 _TINY = np.finfo(float).tiny
@@ -39,6 +41,7 @@ class WalkModes:
 
     vectors: np.ndarray  # (mode, trial), orthonormal, slowest first, without the constant
     variances: np.ndarray  # (mode,), of a walk with unit steps
+    odds: float = 1.0  # a factor on the prior odds of a change
 
     @classmethod
     def of(cls, n_trials: int) -> "WalkModes":
@@ -46,6 +49,24 @@ class WalkModes:
         angles = np.pi * np.arange(1, min(n_trials, _MAX_MODES + 1)) / n_trials
         vectors = cosine_basis(n_trials, len(angles) + 1).T[1:].copy()
         return cls(vectors, 0.25 / np.sin(angles / 2) ** 2)
+
+    @classmethod
+    def within(cls, runs: np.ndarray) -> "WalkModes":
+        """Give the slowest of each run's own modes. No step between runs shows in them."""
+        vectors, variances = [], []
+        for part in run_slices(runs):
+            own = cls.of(part.stop - part.start)
+            vectors.append(np.pad(own.vectors, ((0, 0), (part.start, len(runs) - part.stop))))
+            variances.append(own.variances)
+        slowest = np.argsort(-np.concatenate(variances), kind="stable")[:_MAX_MODES]
+        return cls(np.vstack(vectors)[slowest], np.concatenate(variances)[slowest])
+
+    @classmethod
+    def between(cls, runs: np.ndarray) -> "WalkModes":
+        """Give the modes of a walk that steps only between runs: its covariance's eigenvectors."""
+        steps = (runs[:, None] >= np.unique(runs)[1:]).astype(float)  # (trial, break)
+        vectors, sizes, _ = np.linalg.svd(steps - steps.mean(axis=0), full_matrices=False)
+        return cls(vectors.T, sizes**2, _ODDS_BETWEEN_RUNS)
 
 
 def gaussian_dictionary(frame: np.ndarray) -> np.ndarray:
@@ -98,12 +119,18 @@ def diffuse_steps(observed: np.ndarray, modes: WalkModes, band: np.ndarray) -> n
 
 
 def step_covariance(
-    observed: np.ndarray, modes: WalkModes, band: np.ndarray, changes: np.ndarray, atoms: np.ndarray
+    observed: np.ndarray,
+    modes: WalkModes,
+    band: np.ndarray,
+    changes: np.ndarray,
+    atoms: np.ndarray,
+    fast: np.ndarray | None = None,
 ) -> Eigen:
     """Give the covariance of a step, for the trials' modes (mode, k).
 
     It is ``size * F F'``. Three factors F compete by their posterior odds: the ``changes`` of the
     average, a diffuse change in the ``band``, and one of the ``atoms``, as when a wave reverses.
+    ``fast`` are modes that hold noise alone; by default the faster of those observed.
     """
     floor = np.diag(np.sqrt(_DIFFUSE_SHARE * band))
     factor = np.hstack([changes / max(np.linalg.norm(changes, 2), _TINY), floor])
@@ -114,7 +141,8 @@ def step_covariance(
         size, odds, factor = diffuse_size, diffuse_odds, np.diag(np.sqrt(band))
     along = (observed @ atoms).T[..., None]
     # Blinks and jitter make some stretches noisier than the spectrum says. The faster modes tell.
-    along /= np.sqrt(np.maximum((along[:, len(observed) // 4 :] ** 2).mean(1, keepdims=True), 1))
+    noise = (observed[len(observed) // 4 :] if fast is None else fast) @ atoms
+    along /= np.sqrt(np.maximum((noise**2).mean(axis=0), 1))[:, None, None]
     sizes, atom_odds = step_size(along, modes, np.ones(1), _ODDS_NEW / len(along))
     if (any_atom := np.logaddexp.reduce(atom_odds)) > odds:
         # The posterior is tempered, as the true shape is seldom one atom exactly.
@@ -144,7 +172,7 @@ def step_size(
     sizes = least * 10 ** np.arange(0, np.log10(most / least), 1 / 3)
     signal = np.outer(sizes, np.outer(modes.variances, shape))
     explained = power.reshape(*power.shape[:-2], -1) @ (signal / (1 + signal)).T
-    log_odds = np.log(prior_odds) + 0.5 * (explained - np.log1p(signal).sum(axis=1))
+    log_odds = np.log(prior_odds * modes.odds) + 0.5 * (explained - np.log1p(signal).sum(axis=1))
     total = np.logaddexp.reduce(log_odds, axis=-1)
     posterior = np.exp(log_odds - np.logaddexp(0, total)[..., None])
     return least * np.expm1(posterior @ np.log1p(sizes / least)), total

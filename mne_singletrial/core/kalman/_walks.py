@@ -13,6 +13,8 @@ from mne_singletrial.core._memory import blocks
 
 INITS = ("diffuse", "backward", "two-pass")
 _FEW_WALKS = 64  # up to here a prefix scan is quicker than a loop over trials
+# The variance of a step after which nothing is known: a diffuse restart, to ten digits.
+RESTART = np.array(1e10)
 
 State = tuple[np.ndarray, np.ndarray]  # mean and variance
 
@@ -35,6 +37,8 @@ class Walks:
     drift: np.ndarray  # (...): the variance of a step of length 1
     steps: np.ndarray  # (n_trials,): the length of the step that leads to each trial
     weights: np.ndarray  # (n_trials, ...): inverse noise variance; all 0 for a missing trial
+    breaks: np.ndarray | None = None  # (n_trials,): whether a trial is the first of a later run
+    jump: np.ndarray | None = None  # (...): the variance that a break adds; None restarts the walks
 
     def estimate(self, series: np.ndarray, init: str, smooth: bool) -> None:
         """Overwrite ``series`` with the filtered or smoothed means."""
@@ -60,18 +64,21 @@ class Walks:
         if smooth:
             gains = self._smoothing_gains(variances.copy(), head is None)
             for t in range(len(gains) - 1, -1, -1):
-                step = self.drift * self.steps[t + 1]
+                step = self._step(t + 1)
                 variances[t] = gains[t] * (step + gains[t] * variances[t + 1])
         return variances
 
     def innovations(self, series: np.ndarray) -> Iterator[State]:
-        """Give the prediction error of each usable trial after the first, and its variance."""
-        first = self._first_usable()
+        """Give the prediction error of each usable trial after a start, and its variance."""
+        first, restarted = self._first_usable(), False
         state = series[first], 1 / self.weights[first]
         for t in range(first + 1, len(series)):
-            step = self.drift * self.steps[t]
+            step = self._step(t)
+            restarted |= self.jump is None and self.breaks is not None and bool(self.breaks[t])
             if self.weights[t].any():
-                yield series[t] - state[0], state[1] + step + 1 / self.weights[t]
+                if not restarted:
+                    yield series[t] - state[0], state[1] + step + 1 / self.weights[t]
+                restarted = False
             state = advance(state, step, series[t], self.weights[t])
 
     def likelihood_terms(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
@@ -85,17 +92,28 @@ class Walks:
             logs, count = logs + np.log(variance), count + 1
         return squares, logs, count
 
+    def _step(self, trial: int) -> np.ndarray:
+        """Give the variance of the step that leads to a trial."""
+        step = self.drift * self.steps[trial]
+        if self.breaks is None or not self.breaks[trial]:
+            return step
+        return step + (RESTART if self.jump is None else self.jump)
+
     def _first_usable(self) -> int:
         return int(self.weights.reshape(len(self.weights), -1).any(axis=1).argmax())
+
+    def _after_breaks(self) -> np.ndarray:
+        return np.flatnonzero([] if self.breaks is None else self.breaks)
 
     def _head(self, init: str) -> "tuple[slice, Walks] | None":
         """Give the trials and the walks of the pass that initialises the filter, if any."""
         if init == "diffuse":
             return None
-        trials, steps = slice(None), self.steps
+        steps, stop = self.steps, int(np.append(self._after_breaks(), len(self.steps))[0])
+        trials = slice(stop)  # of the first run
         if init == "backward":
             # Going backward, the step into a trial is the one that forward leads out of it.
-            trials, steps = slice(max(len(steps) // 2 - 1, 0), None, -1), np.roll(steps, -1)
+            trials, steps = slice(max(stop // 2 - 1, 0), None, -1), np.roll(steps, -1)
         if not self.weights[trials].any():
             return None
         return trials, Walks(self.drift, steps[trials], self.weights[trials])
@@ -109,14 +127,17 @@ class Walks:
 
     def _filtered_variances(self, head: "Walks | None") -> np.ndarray:
         shape = np.broadcast_shapes(self.drift.shape, self.weights.shape[1:])
-        if head is None and (self.steps == 1).all() and (self.weights == 1).all():
+        even = (self.steps == 1).all() and (self.weights == 1).all()
+        if head is None and even and not len(self._after_breaks()):
             return _even_variances(np.broadcast_to(self.drift, shape), len(self.steps))
         variances = np.multiply.outer(self.steps, np.broadcast_to(self.drift, shape))
+        for trial in self._after_breaks():
+            variances[trial] = self._step(trial)
         if head is None:
             start = self._first_usable() + 1
             last = 1 / self.weights[start - 1]
-            places = self.steps[:start].cumsum()
-            variances[:start] = last + np.multiply.outer(places[-1] - places, self.drift)
+            places = variances[:start].cumsum(axis=0)
+            variances[:start] = last + (places[-1] - places)
         else:
             start, last = 0, head._filtered_variances(None)[-1]
         for variance, weight in zip(variances[start:], self.weights[start:], strict=True):
@@ -129,8 +150,11 @@ class Walks:
     def _smoothing_gains(self, variances: np.ndarray, diffuse: bool) -> np.ndarray:
         """Overwrite filtered variances P with the smoother's gains, P / (P + step): equation 19."""
         gains = variances[:-1]
+        ends = {t - 1: gains[t - 1] / (gains[t - 1] + self._step(t)) for t in self._after_breaks()}
         for part in blocks(len(gains), variances[0].nbytes, 2**18):
             gains[part] /= gains[part] + np.multiply.outer(self.steps[1:][part], self.drift)
+        for trial, gain in ends.items():
+            gains[trial] = gain
         if diffuse:
             gains[: self._first_usable()] = 1
         return gains

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
+from mne_singletrial.core._runs import run_slices, run_starts
 from mne_singletrial.core.kalman._walks import Walks
 from mne_singletrial.core.noise._scales import student_variance
 
@@ -10,13 +11,17 @@ _DRIFTS = np.append(0, np.logspace(-4, 2, 25))
 _ROUNDS = 5  # of EM; run to the end, it would fit a level's few coefficients too closely
 
 
-def drift_deviance(series: np.ndarray, usable: np.ndarray) -> np.ndarray:
+def drift_deviance(
+    series: np.ndarray, usable: np.ndarray, runs: np.ndarray | None = None
+) -> np.ndarray:
     """Give -2 log likelihood (n_candidates, n_walks) of each drift on a grid.
 
     Each walk of ``series`` (n_trials, n_walks) has a noise variance of its own. The likelihood is
     the Gaussian one, which rests on second moments alone and so suits heavy tails too.
     """
-    walks = Walks(_DRIFTS[:, None], np.ones(len(series)), usable[:, None, None].astype(float))
+    weights = usable[:, None, None].astype(float)
+    breaks = None if runs is None else run_starts(runs)
+    walks = Walks(_DRIFTS[:, None], np.ones(len(series)), weights, breaks)
     repeated = np.broadcast_to(series[:, None], (len(series), len(_DRIFTS), series.shape[1]))
     squares, logs, count = walks.likelihood_terms(repeated)
     # A walk that moves by rounding errors alone says nothing.
@@ -45,13 +50,22 @@ def own_drifts(deviance: np.ndarray) -> np.ndarray:
     return ((prior * np.sqrt(_DRIFTS)) @ likelihood / (prior @ likelihood)) ** 2
 
 
-def noise_scale(series: np.ndarray, drift: np.ndarray, dof: float) -> np.ndarray:
+def differences(series: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    """Give the differences between neighbours in a run."""
+    return np.diff(series, axis=0)[~run_starts(runs)[1:]]
+
+
+def noise_scale(
+    series: np.ndarray, drift: np.ndarray, dof: float, runs: np.ndarray | None = None
+) -> np.ndarray:
     """Estimate the scale of each walk's noise from ``series`` (n_trials, n_walks).
 
     The difference of two neighbours holds the noise twice and one step of the walk.
     """
-    variance = student_variance(np.diff(series, axis=0), dof)
+    runs = np.zeros(len(series), int) if runs is None else runs
+    variance = student_variance(differences(series, runs), dof)
     # A running median drops wild trials and keeps lasting changes. With a scale too small for
     # those, the filter would take every later trial for a wild one and never follow.
-    lasting = np.diff(median_filter(series, size=(5, 1), mode="mirror"), axis=0)
+    medians = [median_filter(series[part], (5, 1), mode="mirror") for part in run_slices(runs)]
+    lasting = differences(np.vstack(medians), runs)
     return np.sqrt(np.maximum(variance, np.mean(lasting**2, axis=0)) / (2 + drift))

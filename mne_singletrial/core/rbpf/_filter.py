@@ -69,7 +69,7 @@ class PairFilter:
         self.shape_process, self.amplitude_process = shapes, amplitudes
         self.overlaps, self.constraints = overlaps, constraints
         self.n_particles, self.rng = n_particles, rng
-        self._restart()
+        self.restart()
 
     def step(self, trial: Observation | None) -> tuple[np.ndarray, np.ndarray, bool]:
         """Take in one trial, or only predict it if it is ``None``.
@@ -80,11 +80,11 @@ class PairFilter:
         log_weights, log_allowed, mean, variance = self._move_and_weigh(trial)
         lost = not _allowed_share(log_weights, log_allowed) > _LOST
         if lost:
-            self._restart()
+            self.restart()
             log_weights, log_allowed, mean, variance = self._move_and_weigh(trial)
         log_weights = log_weights + log_allowed
         if np.isneginf(log_weights).all():
-            self._restart()
+            self.restart()
             return *self._prior(), True
 
         weights = softmax(log_weights)
@@ -107,7 +107,7 @@ class PairFilter:
             np.concatenate([process.start.diagonal() for process in processes]),
         )
 
-    def _restart(self) -> None:
+    def restart(self) -> None:
         """Start from the average response."""
         shapes, amplitudes = self.shape_process, self.amplitude_process
         self.shapes = np.repeat(shapes.mean[:, None], self.n_particles, axis=-1)

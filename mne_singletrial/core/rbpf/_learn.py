@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mne_singletrial.core._runs import run_starts
 from mne_singletrial.core.noise._spectrum import fit_pair_spectrum, whitening_matrix
 from mne_singletrial.core.noise._stop_band import count_usable_cosines
 from ._average import choose_bumps
@@ -46,13 +47,14 @@ def learn_pair(
     *,
     noise: np.ndarray | None = None,
     delay: float | None = None,
+    runs: np.ndarray | None = None,
 ) -> PairFit:
     """Learn the mean bumps, their variation over trials, the locked part and the noise.
 
     ``coefficients`` (trial, 2, cosine) are two or more usable trials, at ascending ``positions``
     among all. ``noise`` (2, 2) is the covariance of a sample of white noise, and ``delay`` is
     parietal minus frontal latency in seconds. With None, a spectrum and each bump's delay are
-    learned.
+    learned. Nothing of a trial's deviation lasts across a break between ``runs``.
     """
     n_trials = len(coefficients)
     unit = _peak(span, coefficients)
@@ -70,7 +72,10 @@ def learn_pair(
     prior = EffectsPrior(span, delay)
     model, both = choose_bumps(span, coefficients.mean(axis=0), spectrum, n_trials, prior)
     if model is not None:
-        _learn_variation(model, prior, coefficients, positions, learn_noise=noise is None)
+        gaps = np.diff(positions, prepend=positions[0] - 1)
+        if runs is not None:
+            gaps = np.where(run_starts(runs), np.inf, gaps)
+        _learn_variation(model, prior, coefficients, gaps, learn_noise=noise is None)
     error = np.sqrt(both.covariance.diagonal()[:10]).reshape(2, 5)
     bound = (np.abs(both.mean) + 1.645 * error)[:, FRONTAL : PARIETAL + 1]
     return PairFit(span, unit, model, unit * bound)
@@ -97,12 +102,11 @@ def _learn_variation(
     model: PairModel,
     prior: EffectsPrior,
     coefficients: np.ndarray,
-    positions: np.ndarray,
+    gaps: np.ndarray,
     *,
     learn_noise: bool,
 ) -> None:
     """Fit a nonlinear mixed model in place, by linearising it around each trial in turn."""
-    gaps = np.diff(positions, prepend=positions[0] - 1)
     model.sd = 0.5 * _prior_sd(model)
     local = LocalFit(model, coefficients, _WARM_UP)
     for iteration in range(_ITERATIONS):

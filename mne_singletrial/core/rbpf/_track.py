@@ -63,11 +63,12 @@ def track_pair(
     n_particles: int,
     rng: np.random.Generator,
     progress: Callable[[Iterable], Iterable] = iter,
+    breaks: np.ndarray | None = None,
 ) -> PairTrack:
     """Filter a pair's trials (trial, 2, cosine), in order. Any not ``usable`` is only predicted.
 
     A bump that is not there has amplitude 0, and intervals that span what the constraints and the
-    average allow.
+    average allow. The filter starts afresh at the trials that are ``breaks``.
     """
     track, kinds = PairTrack.zeros(len(usable), 2), fit.kinds
     latency, width, amplitude = track.latency, track.width, track.amplitude
@@ -77,7 +78,7 @@ def track_pair(
         coefficients = coefficients[..., : fit.span.cosines.shape[1]]
         scaled = np.where(usable[:, None, None], normalize(coefficients, fit.unit), 0.0)
         value, variance, lost = _filter(
-            fit.model, scaled, usable, steps, n_particles, rng, progress
+            fit.model, scaled, usable, steps, n_particles, rng, progress, breaks
         )
         sd = np.sqrt(variance)
         bounds = value + _Z90 * np.multiply.outer([0, -1, 1], sd)
@@ -108,6 +109,7 @@ def _filter(
     n_particles: int,
     rng: np.random.Generator,
     progress: Callable[[Iterable], Iterable],
+    breaks: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give values and variances, shape (3 quantities, n_trials, n_bumps, 2), and lost trials."""
     n_trials, n_bumps = len(usable), len(model.kinds)
@@ -130,7 +132,12 @@ def _filter(
         )
     )
     particles = PairFilter(shapes, amplitudes, table, rules, n_particles, rng)
-    mean, variance, lost = map(np.array, zip(*map(particles.step, progress(trials)), strict=True))
+    results = []
+    for number, trial in enumerate(progress(trials)):
+        if breaks is not None and breaks[number]:
+            particles.restart()
+        results.append(particles.step(trial))
+    mean, variance, lost = map(np.array, zip(*results, strict=True))
 
     # Back to the five parameters of each bump, and from those to each channel's three values.
     order = np.concatenate([np.flatnonzero(is_shape), np.flatnonzero(is_shape) + 2])

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from mne_singletrial.core._memory import blocks
+from mne_singletrial.core._runs import run_slices
 
 # Takes (trial, feature) and a width. Gives the averages, and each trial's weight in its own.
 Average = Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]
@@ -30,6 +31,17 @@ def exponential_average(series: np.ndarray, width: int) -> tuple[np.ndarray, np.
     return lfilter(*recursion, series, axis=0) / total[:, None], 1 / total
 
 
+def within_runs(average: Average, runs: np.ndarray) -> Average:
+    """Give an average that starts afresh in each run."""
+    parts = run_slices(runs)
+
+    def joined(series: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+        estimates, own = zip(*(average(series[part], width) for part in parts), strict=True)
+        return np.concatenate(estimates), np.concatenate(own)
+
+    return average if len(parts) == 1 else joined
+
+
 def best_width(series: np.ndarray, average: Average) -> int:
     """Choose the odd width at which the other trials best predict each trial.
 
@@ -41,7 +53,8 @@ def best_width(series: np.ndarray, average: Average) -> int:
     errors = []
     for width in widths:
         estimate, own = average(series, width)
-        shared = own < 1
+        if not (shared := own < 1).any():  # every run is one trial
+            return 3
         missed = np.square(series - estimate).sum(axis=1)
         errors.append(np.mean(missed[shared] / (1 - own[shared]) ** 2))
     return int(widths[np.argmin(errors)])

@@ -40,17 +40,20 @@ def fit_conditions(
     locks: np.ndarray,
     warps: Sequence[np.ndarray],
     progress: Progress = iter,
+    runs: np.ndarray | None = None,
 ) -> ResponsesFit:
     """Iterate until no condition's expected responses change by more than the tolerance.
 
-    ``coefficients`` are (trial, cosine, direction), and ``groups``, ``good`` and ``locks`` are as
-    in `TrialData`. Each group has ``MIN_TRIALS`` good trials.
+    ``coefficients`` are (trial, cosine, direction), and ``groups``, ``good``, ``locks`` and
+    ``runs`` are as in `TrialData`. Each group has ``MIN_TRIALS`` good trials.
     """
     groups = {label: rows[good[rows]] for label, rows in groups.items()}
     lengths = np.array([search.length for search in setting.searches])
     basis = locked_basis(setting.space, lengths)
     band = _timing_band(setting.space.frequencies, setting.priors.width * lengths)
     states = _start(setting, coefficients, groups, locks, warps, band)
+    for label, state in states.items():
+        state.runs = None if runs is None else runs[groups[label]]
     learners = [_Learner(state, basis) for state in states.values()]
     n_iter, converged = 0, False
     for _ in progress(range(MAX_ITER)):

@@ -2,6 +2,7 @@
 
 Shift and mobility live on a grid, and amplitude is integrated out. The chains of shift and of
 amplitude pass messages to each other through the trials, as in expectation propagation.
+Where trials are given in order, ``runs`` (trial,) numbers the run of each; None is one run.
 """
 
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from mne_singletrial.core._runs import run_slices, runs_to_learn_from
 from ._chain import Dynamics, diffusion, leave_one_out_levels, log_posterior, prior_dynamics
 from ._priors import Priors
 
@@ -80,26 +82,37 @@ def combine(likelihood: Likelihood, prior: TrialPrior) -> Posterior:
 
 
 def fit_shift_dynamics(
-    likelihood: Likelihood, prior: TrialPrior, shifts: np.ndarray, priors: Priors
+    likelihood: Likelihood,
+    prior: TrialPrior,
+    shifts: np.ndarray,
+    priors: Priors,
+    runs: np.ndarray | None = None,
 ) -> Dynamics:
     """Learn how the shift changes over a condition's trials, given in order."""
     dynamics = prior_dynamics(np.ptp(shifts), len(prior.mean), priors.shift_jitter, priors.no_drift)
     emissions = _shift_emissions(likelihood, prior, diffusion(shifts, dynamics.jitters))
-    return replace(dynamics, weights=softmax(log_posterior(dynamics, shifts, emissions)))
+    return replace(dynamics, weights=softmax(log_posterior(dynamics, shifts, emissions, runs)))
 
 
-def fit_amplitude_dynamics(likelihood: Likelihood, prior: TrialPrior, priors: Priors) -> Dynamics:
+def fit_amplitude_dynamics(
+    likelihood: Likelihood, prior: TrialPrior, priors: Priors, runs: np.ndarray | None = None
+) -> Dynamics:
     """Learn how the amplitude changes over a condition's trials, given in order."""
     measured, noise = amplitude_sites(likelihood, prior)
     levels = _amplitude_levels(measured, noise)
-    extent = _RANGE * np.ptp(levels) / np.ptp(_LEVELS)
+    # Steps between runs widen the grid, but not what is expected of drift and jitter.
+    extent = _RANGE * _amplitude_spread(measured, noise, runs)[1]
     dynamics = prior_dynamics(extent, len(measured), priors.amplitude_jitter, priors.no_drift)
     emissions, _ = _amplitude_emissions(measured, noise, levels, dynamics)
-    return replace(dynamics, weights=softmax(log_posterior(dynamics, levels, emissions)))
+    return replace(dynamics, weights=softmax(log_posterior(dynamics, levels, emissions, runs)))
 
 
 def choose_mobility(
-    likelihood: Likelihood, prior: TrialPrior, shifts: np.ndarray, priors: Priors
+    likelihood: Likelihood,
+    prior: TrialPrior,
+    shifts: np.ndarray,
+    priors: Priors,
+    runs: np.ndarray | None = None,
 ) -> np.ndarray:
     """Give the mobilities' probabilities to start from: each weighed as if it nearly always held.
 
@@ -110,7 +123,7 @@ def choose_mobility(
     blur = diffusion(shifts, dynamics.jitters)
     starts = _NEARLY_ALWAYS * np.eye(len(prior.mobility)) + (1 - _NEARLY_ALWAYS) * prior.mobility
     emissions = (_shift_emissions(likelihood, replace(prior, mobility=x), blur) for x in starts)
-    log = [logsumexp(log_posterior(dynamics, shifts, each)) for each in emissions]
+    log = [logsumexp(log_posterior(dynamics, shifts, each, runs)) for each in emissions]
     return softmax(log + np.log(prior.mobility)) @ starts
 
 
@@ -125,20 +138,26 @@ def fit_mobility(likelihood: Likelihood, prior: TrialPrior, counts: np.ndarray) 
 
 
 def pool_shift(
-    likelihood: Likelihood, prior: TrialPrior, shifts: np.ndarray, dynamics: Dynamics
+    likelihood: Likelihood,
+    prior: TrialPrior,
+    shifts: np.ndarray,
+    dynamics: Dynamics,
+    runs: np.ndarray | None = None,
 ) -> TrialPrior:
     """Update what the other trials of a condition, given in order, say of each one's shift."""
     blur = diffusion(shifts, dynamics.jitters)
-    others = leave_one_out_levels(dynamics, shifts, _shift_emissions(likelihood, prior, blur))
+    others = leave_one_out_levels(dynamics, shifts, _shift_emissions(likelihood, prior, blur), runs)
     return replace(prior, shift=np.tensordot(others, blur, axes=2))
 
 
-def pool_amplitude(likelihood: Likelihood, prior: TrialPrior, dynamics: Dynamics) -> TrialPrior:
+def pool_amplitude(
+    likelihood: Likelihood, prior: TrialPrior, dynamics: Dynamics, runs: np.ndarray | None = None
+) -> TrialPrior:
     """Update what the other trials of a condition, given in order, say of each one's amplitude."""
     measured, noise = amplitude_sites(likelihood, prior)
     levels = _amplitude_levels(measured, noise)
     emissions, jitters = _amplitude_emissions(measured, noise, levels, dynamics)
-    others = leave_one_out_levels(dynamics, levels, emissions)
+    others = leave_one_out_levels(dynamics, levels, emissions, runs)
     level = others.sum(1)
     mean = level @ levels
     variance = np.sum(level * (levels - mean[:, None]) ** 2, axis=1) + others.sum(2) @ jitters
@@ -192,7 +211,15 @@ def _amplitude_emissions(
 
 
 def _amplitude_levels(measured: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Lay a grid around the mean amplitude, by an upper bound on the true ones' variance.
+    """Lay a grid around the mean amplitude, wide enough for all the true ones."""
+    centre, spread = _amplitude_spread(measured, noise)
+    return centre + spread * _LEVELS
+
+
+def _amplitude_spread(
+    measured: np.ndarray, noise: np.ndarray, runs: np.ndarray | None = None
+) -> tuple[float, float]:
+    """Give the mean amplitude, and an upper bound on the true ones' SD within a run.
 
     The bound is the observed variance less the noise, plus two standard errors of that and of
     the mean.
@@ -201,5 +228,11 @@ def _amplitude_levels(measured: np.ndarray, noise: np.ndarray) -> np.ndarray:
     weights /= weights.sum()
     centre, count = weights @ measured, 1 / (weights @ weights)
     observed, error = weights @ (measured - centre) ** 2, weights @ noise
-    spread = np.sqrt(max(observed - error, 0) + error * (3 / np.sqrt(count) + 2 / count))
-    return centre + spread * _LEVELS
+    if runs is not None and len(parts := run_slices(runs_to_learn_from(runs))) > 1:
+        squares = kept = 0.0  # and the share of a variance that deviations from run means keep
+        for part in parts:
+            own, total = weights[part], weights[part].sum()
+            squares += own @ (measured[part] - own @ measured[part] / total) ** 2
+            kept += total - own @ own / total
+        observed = min(observed, squares / max(kept, 1e-12))
+    return centre, np.sqrt(max(observed - error, 0) + error * (3 / np.sqrt(count) + 2 / count))

@@ -26,24 +26,28 @@ def learn(
     baseline: slice | None,
     priors: Priors,
     progress: Progress = iter,
+    readouts_only: bool = False,
 ) -> Tracking:
     """Fit the model with the labels and without them. Give it as applied to the same trials.
 
     At least one condition has ``MIN_TRIALS`` good trials. Voltages count from the samples
-    ``baseline``; with None they are taken as they are.
+    ``baseline``; with None they are taken as they are. With ``readouts_only`` the model sees
+    nothing of the channels but the searches' readouts.
     """
     good, locks = sample.good, sample.locks
     windows = np.array([(search.tmin, search.tmax) for search in searches])
     spans = windows + np.column_stack([np.nanmin(locks[:, good], 1), np.nanmax(locks[:, good], 1)])
     readouts, lengths = np.array([search.readout for search in searches]), np.diff(windows)[:, 0]
     space, coefficients = fit_reduction(
-        sample.data, sample.times, good, spans, lengths, readouts, baseline
+        sample.data, sample.times, good, spans, lengths, readouts, baseline, readouts_only
     )
     setting = Setting(space, list(searches), baseline, priors)
     moving = [warps(space, search) for search in searches]
 
     def fit(groups: dict[Hashable, np.ndarray]) -> ResponsesFit:
-        result = fit_conditions(setting, coefficients, groups, good, locks, moving, progress)
+        result = fit_conditions(
+            setting, coefficients, groups, good, locks, moving, progress, sample.runs
+        )
         _set_levels(setting, result, sample, groups)
         return result
 

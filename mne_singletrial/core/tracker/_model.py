@@ -27,6 +27,7 @@ class TrialData:
     order: np.ndarray  # all trials, in order of time
     groups: dict[Hashable, np.ndarray]  # those of each condition, likewise
     locks: np.ndarray  # (component, trial): when each window counts from; NaN if a trial lacks it
+    runs: np.ndarray | None = None  # (trial,): the number of its run, in order of time
 
 
 @dataclass(frozen=True)

@@ -74,12 +74,14 @@ def fit_reduction(
     lengths: np.ndarray,
     readouts: np.ndarray,
     baseline: slice | None,
+    readouts_only: bool = False,
 ) -> tuple[Reduction, np.ndarray]:
     """Choose a reduction for the ``usable`` trials of ``data`` (trial, channel, time); apply it.
 
     Each component has a row of ``spans``, the earliest and latest time at which it may peak; a
     window's length, which sets the scale of time; and a readout (channel,). The coefficients
-    (trial, cosine, direction) of the other trials are zero.
+    (trial, cosine, direction) of the other trials are zero. With ``readouts_only`` the directions
+    span just the readouts.
     """
     step, reach = times[1] - times[0], _BASELINE_REACH * lengths.min()
     early, late = (spans[:, 0] - _MARGIN * lengths).min(), (spans[:, 1] + _MARGIN * lengths).max()
@@ -94,7 +96,13 @@ def fit_reduction(
 
     by_channel = data[..., samples] @ cosines
     by_channel[~usable] = 0
-    directions, patterns = _directions(by_channel[usable], readouts, data[usable, :, first])
+    if readouts_only:
+        sums = readouts @ by_channel[usable]
+        weights, _ = _directions(sums, np.eye(len(readouts)), data[usable, :, first] @ readouts.T)
+        directions = readouts.T @ weights
+        patterns = np.linalg.pinv(directions).T
+    else:
+        directions, patterns = _directions(by_channel[usable], readouts, data[usable, :, first])
     start, stop = times[first] - step / 2, times[last - 1] + step / 2
     reference = reference if len(reference) else times[samples]
     space = Reduction(samples, start, stop, cosines, directions, patterns, reference)

@@ -93,15 +93,15 @@ class ComponentState:
         constant = gather(constant.reshape(shape)) - informative * self.source.optimism
         return Likelihood(constant, gather(score), gather(information))
 
-    def pool(self, likelihood: Likelihood, exact: bool) -> None:
+    def pool(self, likelihood: Likelihood, exact: bool, runs: np.ndarray | None = None) -> None:
         """Let the trials inform each other; unless ``exact``, under one typical hypothesis."""
         shift, amplitude = self.source.shift_dynamics, self.source.amplitude_dynamics
         if shift is None or amplitude is None or not likelihood.information.any():
             return
         if not exact:
             shift, amplitude = shift.typical(), amplitude.typical()
-        self.prior = pool_shift(likelihood, self.prior, self.search.shifts, shift)
-        self.prior = pool_amplitude(likelihood, self.prior, amplitude)
+        self.prior = pool_shift(likelihood, self.prior, self.search.shifts, shift, runs)
+        self.prior = pool_amplitude(likelihood, self.prior, amplitude, runs)
 
     def observe(self, likelihood: Likelihood) -> None:
         """Update the posterior, leaving the prior as it is."""
@@ -143,9 +143,9 @@ class ComponentState:
 class ConditionState:
     """Beliefs about every component and the noise scales, in one condition's trials.
 
-    The trials' ``coefficients`` (trial, cosine, direction) are in order of time. ``weights``
-    (trial, cosine) are the inverse noise scales, 0 for an outlier. The ``components`` are
-    independent in the posterior: a mean field.
+    The trials' ``coefficients`` (trial, cosine, direction) are in order of time, and ``runs``
+    numbers their runs. ``weights`` (trial, cosine) are the inverse noise scales, 0 for an outlier.
+    The ``components`` are independent in the posterior: a mean field.
     """
 
     def __init__(
@@ -157,9 +157,10 @@ class ConditionState:
         good: np.ndarray,
         locks: np.ndarray,
         warps: Sequence[np.ndarray],
+        runs: np.ndarray | None = None,
     ) -> None:
         self.setting, self.response, self.noise = setting, response, noise
-        self.coefficients, self.good = coefficients, good
+        self.coefficients, self.good, self.runs = coefficients, good, runs
         self.weights = np.outer(good, np.ones(coefficients.shape[1]))
         self.components = [
             ComponentState(setting, index, response, locks[index], warps[index])
@@ -198,5 +199,5 @@ class ConditionState:
             for component in self.components:
                 likelihood = self.likelihood(component)
                 if pooled:
-                    component.pool(likelihood, exact=left == 0)
+                    component.pool(likelihood, exact=left == 0, runs=self.runs)
                 component.observe(likelihood)

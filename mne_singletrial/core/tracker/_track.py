@@ -60,8 +60,9 @@ class Tracking:
         for label, rows in sample.groups.items():
             if (response := model.labelled.responses.get(label)) is not None:
                 trials = coefficients[rows], sample.good[rows], sample.locks[:, rows]
+                runs = None if sample.runs is None else sample.runs[rows]
                 state = ConditionState(
-                    setting, response, model.labelled.noise, *trials, self._warps
+                    setting, response, model.labelled.noise, *trials, self._warps, runs
                 )
                 state.infer(pooled=True)
                 self.states[label] = state

@@ -28,13 +28,13 @@ def is_measurable(state: ConditionState, component: ComponentState) -> bool:
 def update_trials(state: ConditionState, component: ComponentState, rate: float) -> None:
     """Update the dynamics and the mobility, and with them every trial's posterior."""
     source, priors, shifts = component.source, state.setting.priors, component.search.shifts
-    likelihood, prior = state.likelihood(component), component.prior
+    likelihood, prior, runs = state.likelihood(component), component.prior, state.runs
     if source.shift_dynamics is None and component.search.follows_stimulus:
-        prior = replace(prior, mobility=choose_mobility(likelihood, prior, shifts, priors))
-    source.shift_dynamics = fit_shift_dynamics(likelihood, prior, shifts, priors)
-    prior = pool_shift(likelihood, prior, shifts, source.shift_dynamics.typical())
-    source.amplitude_dynamics = fit_amplitude_dynamics(likelihood, prior, priors)
-    prior = pool_amplitude(likelihood, prior, source.amplitude_dynamics.typical())
+        prior = replace(prior, mobility=choose_mobility(likelihood, prior, shifts, priors, runs))
+    source.shift_dynamics = fit_shift_dynamics(likelihood, prior, shifts, priors, runs)
+    prior = pool_shift(likelihood, prior, shifts, source.shift_dynamics.typical(), runs)
+    source.amplitude_dynamics = fit_amplitude_dynamics(likelihood, prior, priors, runs)
+    prior = pool_amplitude(likelihood, prior, source.amplitude_dynamics.typical(), runs)
     if component.search.follows_stimulus:
         source.mobility = fit_mobility(likelihood, prior, np.array(priors.mobility))
     old = component.prior

@@ -16,6 +16,7 @@ from mne_singletrial.contract._arguments import (
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
+from mne_singletrial.core._runs import run_starts
 from mne_singletrial.core.kalman._auto import learn_model, slow_to_fast
 from mne_singletrial.core.kalman._models import (
     Transform,
@@ -31,8 +32,9 @@ from mne_singletrial.core.signal._bases import Frame, Identity
 DEFAULT_FMAX = 30.0
 _BASES = ("lowpass", "gaussian", "sigmoid", "wavelet", "data")
 
-# A group's label, its rows in the order of the walk, and the length of the step to each.
-Chain = tuple[Hashable, np.ndarray, np.ndarray]
+# A group's label, its rows in the order of the walk, the length of the step to each, and the
+# number of its run, which never falls along the walk.
+Chain = tuple[Hashable, np.ndarray, np.ndarray, np.ndarray]
 # Of the groups that the fit projected on their basis.
 Coordinates = dict[Hashable, np.ndarray]
 
@@ -60,26 +62,32 @@ class KalmanEstimator(EpochsEstimator):
         self._models: dict[Hashable, WalkModel] = {}
         self.basis_, self.drift_, self.effective_trials_ = {}, {}, {}
         kept: Coordinates = {}
-        for label, rows, steps in self._chains(trials):
+        for chain in self._chains(trials):
+            label, rows, *_ = chain
             basis = self._basis(trials, rows[trials.good[rows]])
-            model, drift = self._model(basis, trials, (label, rows, steps), kept)
+            model, drift = self._model(basis, trials, chain, kept)
             self._models[label], self.basis_[label], self.drift_[label] = model, basis, drift
-            self.effective_trials_[label] = effective_trials(
-                model.drift.max() * _mean_step(steps, trials.good[rows]),
-                int(trials.good[rows].sum()),
-                self._smooth,
-            )
+            self.effective_trials_[label] = self._effective_trials(model, chain, trials.good[rows])
             logger.info(
                 f"{label}: an estimate rests on about {self.effective_trials_[label]:.0f} of "
                 f"{len(rows)} trials"
             )
         return kept
 
+    def _effective_trials(self, model: WalkModel, chain: Chain, good: np.ndarray) -> float:
+        """Count for a run of middling length, or with the steps between runs spread as drift."""
+        _, _, steps, runs = chain
+        drift, counts = model.drift * _mean_step(steps, good), np.unique_counts(runs[good]).counts
+        if (jump := model.jump) is None:
+            return effective_trials(drift.max(), int(np.median(counts)), self._smooth)
+        drift = drift + jump * (len(counts) - 1) / counts.sum()
+        return effective_trials(drift.max(), int(counts.sum()), self._smooth)
+
     def _estimate(self, trials: Trials, out: np.ndarray, known: Coordinates | None = None) -> None:
-        for label, rows, steps in self._chains(trials):
+        for label, rows, steps, runs in self._chains(trials):
             model = self._models[label]
             series, weights = observe(model, trials, rows, (known or {}).pop(label, None))
-            model.estimate(series, weights, steps, self.init, self._smooth)
+            model.estimate(series, weights, steps, self.init, self._smooth, run_starts(runs))
             restore(model, series, out, rows)
 
     def _basis(self, trials: Trials, good_rows: np.ndarray) -> np.ndarray | None:
@@ -110,14 +118,15 @@ class KalmanEstimator(EpochsEstimator):
     def _model(
         self, basis: np.ndarray | None, trials: Trials, chain: Chain, kept: Coordinates
     ) -> tuple[WalkModel, float]:
-        label, rows, steps = chain
+        label, rows, steps, runs = chain
         good = trials.good[rows]
         if self.drift == "auto":
             frame = self._frame_to_learn_in(basis, trials)
             if good.sum() == 1:  # nothing to learn from: the trial's projection
                 return WalkModel(frame, np.zeros((1, frame.vectors.shape[1]))), 0.0
             kept[label] = project(frame, trials.data, rows)
-            model = learn_model(kept[label][good], frame, trials.sfreq, _mean_step(steps, good))
+            step = _mean_step(steps, good)
+            model = learn_model(kept[label][good], frame, trials.sfreq, step, runs[good])
             return model, float(model.drift.max())
 
         transform: Transform
@@ -138,7 +147,7 @@ class KalmanEstimator(EpochsEstimator):
             )
         else:
             kept[label] = project(transform, trials.data, rows)
-            drift = likeliest_drift(kept[label], gains, steps, good)
+            drift = likeliest_drift(kept[label], gains, steps, good, run_starts(runs))
         return WalkModel(transform, drift * gains), drift
 
     def _frame_to_learn_in(self, basis: np.ndarray | None, trials: Trials) -> Frame:

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from mne_singletrial._log import Verbose, listing
 from mne_singletrial.contract._arguments import check_choice, check_number
 from mne_singletrial.contract._trials import Trials
+from mne_singletrial.core._runs import run_starts
 from mne_singletrial.core.kalman._walks import INITS, Walks
 from mne_singletrial.core.signal._measures import subtract_baseline
 from ._base import Chain, Coordinates, KalmanEstimator, observe
@@ -70,10 +71,10 @@ class _OrderedKalman(KalmanEstimator):
             centre, reach = np.empty((2, *trials.data.shape))
             self._estimate(trials, centre)
             centre = subtract_baseline(centre, trials.baseline)
-            for label, rows, steps in self._chains(trials):
+            for label, rows, steps, runs in self._chains(trials):
                 model = self._models[label]
                 series, weights = observe(model, trials, rows)
-                walks = Walks(model.drift, steps, weights)
+                walks = Walks(model.drift, steps, weights, run_starts(runs), model.jump)
                 states = walks.variances(self.init, self._smooth)
                 variances = model.variances(series, walks, states, trials.baseline)
                 reach[rows] = quantile * np.sqrt(variances)
@@ -92,7 +93,9 @@ class _OrderedKalman(KalmanEstimator):
         if self.spacing == "time":
             keys = self._keys(trials)
             for label, rows in trials.groups.items():
-                gaps = np.diff(np.unique(keys[rows]))
+                ordered, runs = self._sorted(trials, rows, keys)
+                gaps = np.diff(keys[ordered])[~run_starts(runs)[1:]]
+                gaps = gaps[gaps > 0]
                 # Without a gap to go by, a later call can only take equal steps.
                 if len(gaps):
                     self._gaps[label] = float(np.median(gaps))
@@ -101,10 +104,20 @@ class _OrderedKalman(KalmanEstimator):
     def _chains(self, trials: Trials) -> Iterator[Chain]:
         keys = self._keys(trials)
         for label, rows in trials.groups.items():
-            rows, steps = rows[np.argsort(keys[rows], kind="stable")], np.ones(len(rows))
+            (rows, runs), steps = self._sorted(trials, rows, keys), np.ones(len(rows))
             if label in self._gaps:
                 steps[1:] = np.diff(keys[rows]) / self._gaps[label]
-            yield label, rows, steps
+                steps[run_starts(runs)] = 1  # the length of a break means nothing
+            yield label, rows, steps, runs
+
+    def _sorted(
+        self, trials: Trials, rows: np.ndarray, keys: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give a group's rows in order, and their runs: one, if ``order`` mingles them."""
+        if self.order is not None:
+            rows = rows[np.argsort(keys[rows], kind="stable")]
+        runs = run_starts(trials.runs[rows]).cumsum()
+        return rows, runs * (runs[-1] < len(np.unique(trials.runs[rows])))
 
     def _keys(self, trials: Trials) -> np.ndarray:
         if self.order is None:

@@ -9,10 +9,11 @@ import mne
 import numpy as np
 
 from mne_singletrial._log import listing, log_level, warn
+from mne_singletrial.contract._conditions import CONDITION, pairings, warn_if_passed_over
 from mne_singletrial.contract._estimator import MIN_FOR_RANGE
-from mne_singletrial.contract._trials import ARTIFACT, Trials, read_trials
+from mne_singletrial.contract._trials import ARTIFACT, Trials, read_trials, run_labels
 from mne_singletrial.core.kalman._models import WalkModel
-from mne_singletrial.core.kalman._walks import State, advance
+from mne_singletrial.core.kalman._walks import RESTART, State, advance
 from mne_singletrial.core.noise._outliers import TypicalRange
 from ._base import observe
 from ._ordered import KalmanFilter
@@ -29,6 +30,7 @@ class _Past:
     weighted_sum: np.ndarray = field(default_factory=lambda: np.zeros(()))
     weight: np.ndarray = field(default_factory=lambda: np.zeros(()))
     onset: int | None = None
+    run: Hashable = None
     extremes: deque = field(default_factory=lambda: deque(maxlen=_MEMORY))
 
 
@@ -56,6 +58,8 @@ class RunningKalman:
     1
     """
 
+    _pairings: frozenset[tuple[str, str]] = frozenset()  # one trial alone shows no mismatch
+
     def __init__(self, kalman: KalmanFilter) -> None:
         if not isinstance(kalman, KalmanFilter):
             raise TypeError(
@@ -78,6 +82,7 @@ class RunningKalman:
     def reset(self) -> None:
         """Forget the trials so far, and keep the settings."""
         self._pasts: dict[Hashable, _Past] = defaultdict(_Past)
+        self._pairings = frozenset()
 
     def update(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:
         """Take in the next trial, or the next few, and estimate them.
@@ -95,7 +100,10 @@ class RunningKalman:
         """
         kalman = self._kalman
         with log_level(kalman.verbose):
-            trials = read_trials(epochs, kalman.picks, kalman.by)
+            trials = read_trials(epochs, kalman.picks, kalman.by, kalman._by_column)
+            if kalman.by == CONDITION and not trials.by_column:
+                self._pairings |= pairings(trials.epochs)
+                warn_if_passed_over(self._pairings)
             if not kalman.__sklearn_is_fitted__():
                 # Only the channels and times matter, so one trial will do, even a marked one.
                 first = trials.epochs[0]
@@ -107,9 +115,11 @@ class RunningKalman:
             return kalman._filled(self._screen(trials), self._estimate)
 
     def _check_onsets(self, trials: Trials) -> None:
+        runs = _runs(trials)
         for label, rows in trials.groups.items():
             last, onset = self._pasts[label].onset, trials.onsets[rows[0]]
-            if self._kalman.spacing == "time" and last is not None and onset <= last:
+            timed = self._kalman.spacing == "time" and runs[rows[0]] == self._pasts[label].run
+            if timed and last is not None and onset <= last:
                 raise ValueError(
                     f"With spacing='time', events must advance, but sample {onset} follows {last}. "
                     "Give each trial its event's sample, or call reset() for a new recording."
@@ -137,22 +147,30 @@ class RunningKalman:
 
     def _estimate(self, trials: Trials, out: np.ndarray) -> None:
         models, gaps = self._kalman._models, self._kalman._gaps
+        runs = _runs(trials)
         for label, rows in trials.groups.items():
             model = models[label] if self._calibrated else next(iter(models.values()))
             past = self._pasts[label]
             for row, observed, weight in zip(rows, *observe(model, trials, rows), strict=True):
-                onset, step = int(trials.onsets[row]), 1.0
-                if label in gaps and past.onset is not None:
-                    step = (onset - past.onset) / gaps[label]
-                past.onset = onset
+                onset, step = int(trials.onsets[row]), model.drift
+                if runs[row] != past.run:
+                    step = step + (RESTART if model.jump is None else model.jump)
+                elif label in gaps and past.onset is not None:
+                    step = step * ((onset - past.onset) / gaps[label])
+                past.onset, past.run = onset, runs[row]
                 out[row] = _take_in(past, model, observed, weight, step)
 
 
+def _runs(trials: Trials) -> list[Hashable]:
+    labels = run_labels(trials.epochs)
+    return [None] * len(trials.good) if labels is None else labels.tolist()
+
+
 def _take_in(
-    past: _Past, model: WalkModel, observed: np.ndarray, weight: np.ndarray, step: float
+    past: _Past, model: WalkModel, observed: np.ndarray, weight: np.ndarray, step: np.ndarray
 ) -> np.ndarray | float:
     if past.state is not None:
-        past.state = advance(past.state, model.drift * step, observed, weight)
+        past.state = advance(past.state, step, observed, weight)
     elif weight.any():
         past.state = observed.copy(), 1 / weight
     else:

@@ -18,6 +18,7 @@ from mne_singletrial.contract._component import (
 )
 from mne_singletrial.contract._sites import site_waves
 from mne_singletrial.contract._trials import Trials
+from mne_singletrial.core._runs import run_starts
 from mne_singletrial.core.kalman._models import WalkModel
 from mne_singletrial.core.noise._surrogate import make_steady
 from mne_singletrial.core.signal._bases import Frame, lowpass_basis, orthonormal_frame
@@ -168,9 +169,11 @@ class LatencySortedSmoother(KalmanEstimator):
         window = component_window(self.component, trials)
         for label, rows in trials.groups.items():
             series, weights = observe(self._sorter, site, rows)
-            steps = np.ones(len(rows))
-            self._sorter.estimate(series, weights, steps, "diffuse", smooth=True)
+            steps, breaks = np.ones(len(rows)), run_starts(trials.runs[rows])
+            self._sorter.estimate(series, weights, steps, "diffuse", smooth=True, breaks=breaks)
             waves = subtract_baseline(self._sorter.transform.inverse(series)[:, 0], trials.baseline)
             # Rounded, so that equal latencies stay in order of time whatever the data's unit.
             latency = find_peak(waves, window, self.component.mode).position.round(6)
-            yield label, rows[np.argsort(latency, kind="stable")], steps
+            # Up through one run and down through the next, so that like latencies meet at a break.
+            runs = breaks.cumsum()
+            yield label, rows[np.lexsort((latency * (-1) ** runs, runs))], steps, runs

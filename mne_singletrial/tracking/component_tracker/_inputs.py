@@ -12,7 +12,7 @@ from mne_singletrial.contract._component import (
     lock_times,
 )
 from mne_singletrial.contract._sites import site_waves
-from mne_singletrial.contract._trials import Trials
+from mne_singletrial.contract._trials import Trials, time_order
 from mne_singletrial.core.signal._measures import orient, subtract_baseline
 from mne_singletrial.core.tracker._model import MIN_TRIALS, TrialData
 from mne_singletrial.core.tracker._search import Search
@@ -22,8 +22,10 @@ _SIGNS = {"pos": 1, "neg": -1, "abs": 0}
 
 def read_sample(components: Sequence[Component], trials: Trials) -> TrialData:
     """Give the trials as arrays."""
-    order, locks = np.argsort(trials.onsets, kind="stable"), read_locks(components, trials)
-    return TrialData(trials.data, trials.times, trials.good, order, trials.groups, locks)
+    order, locks = time_order(trials.epochs), read_locks(components, trials)
+    return TrialData(
+        trials.data, trials.times, trials.good, order, trials.groups, locks, trials.runs
+    )
 
 
 def read_locks(components: Sequence[Component], trials: Trials) -> np.ndarray:

@@ -10,8 +10,9 @@ from mne_singletrial._log import listing, warn
 from mne_singletrial.core.tracker._check import agrees, outsized_share
 from mne_singletrial.core.tracker._model import MIN_TRIALS, ComponentFit
 from mne_singletrial.core.tracker._presence import AveragePeak
-from mne_singletrial.core.tracker._track import Estimates, TrackerModel, Tracking
+from mne_singletrial.core.tracker._track import Estimates, TrackerModel
 from mne_singletrial.core.tracker._unpooled import resolved_share
+from ._fits import Fits
 
 _MOSTLY_PRIOR = 0.5
 _MANY_ON_EDGE = 0.25
@@ -30,12 +31,15 @@ def fitted_source(model: TrackerModel, index: int, label: Hashable) -> Component
     return response.sources[index]
 
 
-def summarize(names: Sequence[str], tracking: Tracking) -> tuple[pd.DataFrame, pd.DataFrame]:
+def summarize(names: Sequence[str], fits: Fits) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the tables of reliability and of dynamics, and warn of what cannot be trusted."""
-    sample, model = tracking.sample, tracking.model
     reliability, dynamics = [], []
     doubts: dict[str, list[str]] = defaultdict(list)
-    for index, name in enumerate(names):
+    for number, name in enumerate(names):
+        tracking, index = fits.of(number)
+        sample, model = tracking.sample, tracking.model
+        if not (model.labelled.converged and model.blind.converged):
+            doubts["unsettled"].append(name)
         found, usable = tracking.estimates(index), sample.good & np.isfinite(sample.locks[index])
         for label, rows in sample.groups.items():
             rows, source = rows[usable[rows]], fitted_source(model, index, label)
@@ -47,19 +51,17 @@ def summarize(names: Sequence[str], tracking: Tracking) -> tuple[pd.DataFrame, p
                 dynamics.append(row)
                 continue
             shares = _reliabilities(found, rows, source.peak.absent)
-            fits = agrees(tracking, index, label, found)
-            reliability.append(row | shares | {"absent": source.peak.absent, "agrees": fits})
+            agreed = agrees(tracking, index, label, found)
+            reliability.append(row | shares | {"absent": source.peak.absent, "agrees": agreed})
             gain = abs(model.setting.readouts[index] @ source.pattern)
             dynamics.append(row | _dynamics(source, gain))
             share = outsized_share(tracking, index, rows, _OUTSIZED)
             if share > _MANY_OUTSIZED or _surely_outsized(found.columns, rows):
                 doubts["outsized"].append(subject)
-            if not fits:
+            if not agreed:
                 doubts["contradicts"].append(subject)
             for kind, text in _doubts(subject, source.peak, found, rows, shares):
                 doubts[kind].append(text)
-    if not (model.labelled.converged and model.blind.converged):
-        doubts["unsettled"] = list(names)
     for kind, message in _DOUBTS.items():
         if doubts[kind]:
             warn(message.format(listing(doubts[kind], 8)))

@@ -17,9 +17,10 @@ from mne_singletrial.core.signal._shift import shift
 from mne_singletrial.core.tracker._learn import learn
 from mne_singletrial.core.tracker._model import MIN_TRIALS
 from mne_singletrial.core.tracker._priors import Priors
-from mne_singletrial.core.tracker._track import Tracking
+from mne_singletrial.core.tracker._track import TrackerModel, Tracking
 from mne_singletrial.core.tracker._waveforms import Deviations, locked_parts, remove_variation
 from mne_singletrial.tracking._base import EpochsTracker
+from ._fits import Fits, fitted_together, is_difference
 from ._inputs import read_sample, read_searches
 from ._summary import fitted_source, summarize
 
@@ -37,7 +38,8 @@ class ComponentTracker(EpochsTracker):
     ----------
     components : Component | list of Component
         What to track; components may overlap. Each is followed over all picked channels, and its
-        amplitude is given at its ``channel``: by default, where its average is largest.
+        amplitude is given at its ``channel``: by default, where its average is largest. One at a
+        difference between channels is followed in that difference alone.
     picks : str | array-like | slice | None
         The channels to use, as in MNE. By default, the good data channels.
     by : str | None
@@ -72,7 +74,8 @@ class ComponentTracker(EpochsTracker):
         Each one's bump at its mean latency, with a peak of 1, in the condition where it is
         clearest.
     patterns_ : ndarray, shape (n_components, n_channels)
-        Each one's size at every channel, for 1 at its own, in the same condition.
+        Each one's size at every channel, for 1 at its own, in the same condition. For a
+        difference between channels, it is the weights, scaled so.
     stimulus_locked_ : dict of ndarray, shape (n_channels, n_times)
         Each condition's response without the bumps.
     noise_ : ndarray, shape (n_components, 2, n_frequencies)
@@ -105,6 +108,7 @@ class ComponentTracker(EpochsTracker):
     _min_trials_to_fit, _min_trials_to_transform = MIN_TRIALS, 0
     _skips_small_groups = True
     _priors: ClassVar[Priors] = Priors()
+    _further_models: Sequence[TrackerModel] = ()  # of the fits after the first
 
     def __init__(
         self,
@@ -172,15 +176,13 @@ class ComponentTracker(EpochsTracker):
                 raise ValueError(f"component must be one of {listing(names)}, got {component!r}.")
             return self._align(self._infer(trials), trials, component or names[0], control)
 
-    def _align(
-        self, tracking: Tracking, trials: Trials, name: str, control: bool
-    ) -> mne.BaseEpochs:
+    def _align(self, fits: Fits, trials: Trials, name: str, control: bool) -> mne.BaseEpochs:
         def fill(trials: Trials, out: np.ndarray) -> None:
-            self._predict(tracking, out, ~trials.good)
-            shown, index = tracking, [c.name for c in self.components_].index(name)
+            self._predict(fits, out, ~trials.good)
+            shown, index = fits.of([c.name for c in self.components_].index(name))
             if control:
-                remove_variation(tracking, out)
-                shown = Tracking(self._model, replace(tracking.sample, data=out))
+                remove_variation(shown, out)
+                shown = Tracking(shown.model, replace(shown.sample, data=out))
             latency, delays = shown.estimates(index).columns["latency"], np.zeros(len(out))
             for rows in trials.groups.values():
                 rows = rows[np.isfinite(latency[rows])]
@@ -190,36 +192,42 @@ class ComponentTracker(EpochsTracker):
 
         return self._filled(trials, fill)
 
-    def _fit(self, trials: Trials) -> Tracking:
-        self.components_ = as_components(self.components)
-        searches, self.channels_ = read_searches(self.components_, trials)
-        tracking = learn(
-            read_sample(self.components_, trials),
-            searches,
-            baseline_samples(self.components_, trials),
-            self._priors,
-            partial(progress, title="Fitting components"),
-        )
-        self._model = model = tracking.model
-        self.n_iter_ = max(model.labelled.n_iter, model.blind.n_iter)
-        self.converged_ = model.labelled.converged and model.blind.converged
-        self.info_, self.frequencies_ = trials.info, model.setting.space.frequencies
-        self.stimulus_locked_ = locked_parts(tracking)
-        described = [_describe(tracking, index) for index in range(len(searches))]
+    def _fit(self, trials: Trials) -> Fits:
+        self.components_ = components = as_components(self.components)
+        searches, self.channels_ = read_searches(components, trials)
+        fits = Fits([], fitted_together(components))
+        for members in fits.members:
+            tracking = learn(
+                read_sample([components[i] for i in members], trials),
+                [searches[i] for i in members],
+                baseline_samples(components, trials),
+                self._priors,
+                partial(progress, title="Fitting components"),
+                readouts_only=is_difference(components[members[0]]),
+            )
+            fits.trackings.append(tracking)
+        self._model, *self._further_models = models = [each.model for each in fits.trackings]
+        iterations = [fit for model in models for fit in (model.labelled, model.blind)]
+        self.n_iter_ = max(fit.n_iter for fit in iterations)
+        self.converged_ = all(fit.converged for fit in iterations)
+        self.info_, self.frequencies_ = trials.info, self._model.setting.space.frequencies
+        locked = [locked_parts(tracking) for tracking in fits.trackings]
+        self.stimulus_locked_ = {k: fits.merge([own[k] for own in locked]) for k in trials.groups}
+        described = [_describe(*fits.of(i), self.frequencies_) for i in range(len(components))]
         self.shapes_, self.patterns_, self.noise_ = map(np.array, zip(*described, strict=True))
-        names = [component.name for component in self.components_]
-        self.reliability_, self.dynamics_ = summarize(names, tracking)
-        return tracking
+        self.reliability_, self.dynamics_ = summarize([c.name for c in components], fits)
+        return fits
 
-    def _measure(self, tracking: Tracking, trials: Trials) -> list[Measures]:
+    def _measure(self, fits: Fits, trials: Trials) -> list[Measures]:
         measures = []
-        for index, (component, channel) in enumerate(
+        for number, (component, channel) in enumerate(
             zip(self.components_, self.channels_, strict=True)
         ):
+            tracking, index = fits.of(number)
             found = tracking.estimates(index)
             absent, few = np.zeros((2, len(trials.good)), bool)
             for label, rows in trials.groups.items():
-                source = fitted_source(self._model, index, label)
+                source = fitted_source(tracking.model, index, label)
                 absent[rows], few[rows] = source is not None and source.peak.absent, not source
             unlocked = np.isnan(tracking.sample.locks[index])
             flags = {"edge": found.edge, "absent": absent, "unlocked": unlocked, "few": few}
@@ -228,28 +236,35 @@ class ComponentTracker(EpochsTracker):
             )
         return measures
 
-    def _draw(self, tracking: Tracking, trials: Trials, out: np.ndarray) -> None:
-        self._predict(tracking, out, np.ones(len(out), bool))
+    def _draw(self, fits: Fits, trials: Trials, out: np.ndarray) -> None:
+        self._predict(fits, out, np.ones(len(out), bool))
 
-    def _infer(self, trials: Trials) -> Tracking:
-        return Tracking(self._model, read_sample(self.components_, trials))
+    def _infer(self, trials: Trials) -> Fits:
+        fits = Fits([], fitted_together(self.components_))
+        for model, members in zip([self._model, *self._further_models], fits.members, strict=True):
+            sample = read_sample([self.components_[i] for i in members], trials)
+            fits.trackings.append(Tracking(model, sample))
+        return fits
 
-    def _predict(self, tracking: Tracking, out: np.ndarray, wanted: np.ndarray) -> None:
+    def _predict(self, fits: Fits, out: np.ndarray, wanted: np.ndarray) -> None:
         """Write the model's response into the ``wanted`` trials of ``out``.
 
         The good trials of a condition without a model stay as they were measured.
         """
-        sample = tracking.sample
+        sample = fits.trackings[0].sample
         for label, rows in sample.groups.items():
-            if label not in tracking.states:
+            if label not in fits.trackings[0].states:
                 out[rows[~sample.good[rows]]] = self.stimulus_locked_[label]
             elif wanted[rows].any():
-                deviations = Deviations(tracking.states[label], sample.times)
+                deviations = [Deviations(t.states[label], sample.times) for t in fits.trackings]
                 for number in np.flatnonzero(wanted[rows]):
-                    out[rows[number]] = self.stimulus_locked_[label] + deviations[number]
+                    deviation = fits.merge([own[number] for own in deviations])
+                    out[rows[number]] = self.stimulus_locked_[label] + deviation
 
 
-def _describe(tracking: Tracking, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _describe(
+    tracking: Tracking, index: int, frequencies: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give a component's shape, pattern and noise, in terms of channels, times and SI units."""
     space, noise = tracking.model.setting.space, tracking.model.labelled.noise
     components = [state.components[index] for state in tracking.states.values()]
@@ -265,9 +280,10 @@ def _describe(tracking: Tracking, index: int) -> tuple[np.ndarray, np.ndarray, n
         noise.covariance @ best.readout @ best.readout,
         1 / (noise.precision @ pattern @ pattern),
     )
+    # A cosine coefficient over T seconds has a variance of the one-sided density over 4 T.
+    densities = np.sqrt(4 * (space.stop - space.start) * np.array(variances))
     return (
         source.bump(tracking.sample.times - lock - source.population.shift[0]),
         space.patterns @ pattern,
-        # A cosine coefficient over T seconds has a variance of the one-sided density over 4 T.
-        np.sqrt(4 * (space.stop - space.start) * np.array(variances)),
+        np.array([np.interp(frequencies, space.frequencies, d, right=np.nan) for d in densities]),
     )
