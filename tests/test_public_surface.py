@@ -83,7 +83,9 @@ def results(epochs):
     for kind in st.P300Detector, st.KalmanSVMDetector:
         yield from attributes(kind().fit(epochs, epochs.events[:, 2]))
     peaks = st.ComponentTracker(P300, verbose="error").fit(epochs).track(epochs)
-    yield from columns("PeakTracker.track", st.PeakTracker(P300).track(epochs))
+    in_runs = epochs.copy()
+    in_runs.metadata = epochs.metadata.assign(singletrial_run=epochs.metadata["block"])
+    yield from columns("PeakTracker.track", st.PeakTracker(P300).track(in_runs))
     yield from columns("add_metadata", st.add_metadata(epochs, peaks).metadata.filter(like="P300"))
     yield from columns("stats.trend", st.stats.trend(peaks))
     yield from columns("stats.compare", st.stats.compare(peaks))

@@ -6,7 +6,7 @@ from numbers import Integral
 
 import numpy as np
 
-from mne_singletrial._log import listing
+from mne_singletrial._log import listing, warn
 from mne_singletrial.core.signal._measures import orient
 from ._arguments import check_choice, check_number
 from ._sites import check_weights, summed
@@ -14,6 +14,7 @@ from ._sites import site_name as site_name
 from ._trials import Trials
 
 _SHORTEST_BASELINE = 3  # samples
+_BEFORE = "count from the time before the event"
 _EXAMPLE = "Component('P300', 0.25, 0.6, channel='Pz')"
 
 
@@ -179,10 +180,18 @@ def lock_times(component: Component, trials: Trials) -> np.ndarray:
 def baseline_samples(components: Sequence[Component], trials: Trials) -> slice | None:
     """Give the samples from which voltages are measured; None to take them as they are.
 
-    Epochs that name no baseline get the time before the event, unless a window reaches into it.
+    Epochs without a baseline get the time before the event, unless a window reaches into it.
     """
     if trials.baseline is not None:
         return trials.baseline
     early = any(c.locked_to is None and c.tmin <= 0 for c in components)
     count = int(np.sum(trials.times <= 0))
-    return None if early or count < _SHORTEST_BASELINE else slice(0, count)
+    samples = None if early or count < _SHORTEST_BASELINE else slice(0, count)
+    stated = trials.stated_baseline
+    if stated is not None and (samples is None or stated.start + abs(stated.stop - count) > 1):
+        warn(
+            "The trials are no longer zero over epochs.baseline, as after a high-pass filter. So "
+            f"voltages {'are taken as they are' if samples is None else _BEFORE}. To choose, call "
+            "epochs.apply_baseline last."
+        )
+    return samples

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from mne_singletrial.app.analysis._result import Result
 from mne_singletrial.app.analysis._summary import group_name
 from mne_singletrial.contract._table import has_flag
+from mne_singletrial.contract._trials import time_order
 from mne_singletrial.contract._units import site_channels
 from mne_singletrial.viz._common import GREY, color, grid, share_y, text, tidy
 from mne_singletrial.viz._image import plot_comparison, plot_erp_image
@@ -90,8 +91,9 @@ def thumbnail(result: Result, title: str) -> str:
 
 
 def _pick(epochs: mne.BaseEpochs, rows: pd.DataFrame) -> mne.BaseEpochs:
-    """Cut epochs down to the trials and channels of a result's rows."""
-    chosen = np.flatnonzero(np.isin(epochs.selection, rows["epoch"]))
+    """Cut epochs down to the trials and channels of a result's rows, in order of time."""
+    order = time_order(epochs)
+    chosen = order[np.isin(epochs.selection[order], rows["epoch"])]
     return epochs[chosen].pick(site_channels(rows["channel"].iloc[0], epochs.info))
 
 

@@ -21,7 +21,7 @@ from mne_singletrial.core._runs import run_slices, runs_to_learn_from
 from mne_singletrial.core.noise import _sources
 from mne_singletrial.core.signal._bases import Frame
 from mne_singletrial.core.signal._measures import subtract_baseline
-from . import _priors
+from . import _jumps, _priors
 from ._models import WalkModel
 from ._walks import Walks
 
@@ -140,16 +140,10 @@ def learn_model(
     # The average and the modes (source, mode, k), both with noise of variance 1.
     evoked = np.sqrt(n_trials) * average / noise_sd
     series -= average
-    levels = np.empty((len(parts), *average.shape))  # each run's, with its trials' noise unit
-    for level, part in zip(levels, parts, strict=True):
-        total = weights[part].sum(axis=0)
-        level[:] = np.einsum("ns,nsk->sk", weights[part, :, 0], series[part]) / total
-        series[part] -= level
-        level *= np.sqrt(total / (part.stop - part.start))
+    leading = series[:, :_N_FULL] / noise_sd[:_N_FULL] if len(parts) > 1 else series
+    stepped = _jumps.remove_levels(series, weights, between, parts) / noise_sd[:, None]
     series *= np.sqrt(weights)
     observed = (np.tensordot(modes.vectors, series, 1) / noise_sd).transpose(1, 0, 2)
-    contrasts = np.add.reduceat(between.vectors, [part.start for part in parts], axis=1)
-    stepped = (np.tensordot(contrasts, levels, 1) / noise_sd).transpose(1, 0, 2)
 
     band, gaussians = filters.band / filters.band.max(), _priors.gaussian_dictionary(vectors)
     prior, drift = _priors.wiener_prior(evoked), _priors.diffuse_steps(observed, modes, band)
@@ -164,20 +158,11 @@ def learn_model(
         drift[i], drift_axes[i] = _priors.step_covariance(observed[i], modes, band, changes, atoms)
         if jump is not None:
             fast = observed[i, len(modes.vectors) // 4 :]
-            own = _priors.step_covariance(stepped[i], between, band, changes, atoms, fast)
-            walked = drift[i], drift_axes[i]
-            drift[i], jump[i], drift_axes[i] = _common_axes(walked, own, n_trials / len(parts))
+            seen = [(stepped[i], between)]
+            seen += _jumps.across_breaks(leading[:, i], weights[:, i, 0], parts, drift[i].max())
+            jumps = [_priors.step_covariance(*one, band, changes, atoms, fast) for one in seen]
+            walked, length = (drift[i], drift_axes[i]), n_trials / len(parts)
+            drift[i], jump[i], drift_axes[i] = _jumps.common_axes(walked, jumps, length)
         prior_axes[i] = drift_axes[i].T @ axes
     noise = filters, trial_weights, noise_sd
     return LearnedModel(frame, drift / step, *noise, prior / n_trials, drift_axes, prior_axes, jump)
-
-
-def _common_axes(
-    drift: _priors.Eigen, jump: _priors.Eigen, run_length: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give the diagonals of Q and J on the eigenvectors of a run's whole change, and those."""
-    total = sum(
-        n * (axes * values) @ axes.T for n, (values, axes) in ((run_length, drift), (1, jump))
-    )
-    common = np.linalg.eigh(total)[1]
-    return (common.T @ drift[1]) ** 2 @ drift[0], (common.T @ jump[1]) ** 2 @ jump[0], common

@@ -24,7 +24,7 @@ _DIFFUSE_SHARE = 0.003  # the variance of steps unlike the average, beside those
 # Prior odds against no drift, for each size on a grid of three to a decade: of a change in the
 # average's own waves, of a wave that the average does not show, and of a change of no shape.
 _ODDS_OWN, _ODDS_NEW, _ODDS_DIFFUSE = 0.04, 0.0005, 0.0005
-_ODDS_BETWEEN_RUNS = 5  # times those: a step between runs is about as likely as none
+ODDS_BETWEEN_RUNS = 5  # times those: a step between runs is about as likely as none
 _MAX_MODES = 48  # the slowest hold nearly all that the trials say about the drift
 _AVERAGE_UPDATES, _STEP_UPDATES = 10, 5
 _TINY = np.finfo(float).tiny
@@ -66,7 +66,7 @@ class WalkModes:
         """Give the modes of a walk that steps only between runs: its covariance's eigenvectors."""
         steps = (runs[:, None] >= np.unique(runs)[1:]).astype(float)  # (trial, break)
         vectors, sizes, _ = np.linalg.svd(steps - steps.mean(axis=0), full_matrices=False)
-        return cls(vectors.T, sizes**2, _ODDS_BETWEEN_RUNS)
+        return cls(vectors.T, sizes**2, ODDS_BETWEEN_RUNS)
 
 
 def gaussian_dictionary(frame: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ mean square, and of those the median over the series.
 import numpy as np
 
 _EXACT = 1e-6**2  # some ten times the rounding of single precision
-# Over the size of a typical window. Low-pass filters and resampling leave under a hundredth.
+# Over the size of a typical window. Low-pass filters and resampling leave about a hundredth.
 _NEAR_IF_STATED, _NEAR_ELSEWHERE = 0.1, 0.01
 _CLEARLY_LESS = 4  # times smaller, for another window to overrule the stated one
 _FEWEST_SERIES = 10  # with fewer, some window is near zero by chance

@@ -195,12 +195,12 @@ class ComponentTracker(EpochsTracker):
     def _fit(self, trials: Trials) -> Fits:
         self.components_ = components = as_components(self.components)
         searches, self.channels_ = read_searches(components, trials)
-        fits = Fits([], fitted_together(components))
+        fits, baseline = Fits([], fitted_together(components)), baseline_samples(components, trials)
         for members in fits.members:
             tracking = learn(
                 read_sample([components[i] for i in members], trials),
                 [searches[i] for i in members],
-                baseline_samples(components, trials),
+                baseline,
                 self._priors,
                 partial(progress, title="Fitting components"),
                 readouts_only=is_difference(components[members[0]]),
