@@ -10,7 +10,6 @@ from mne_singletrial.contract._arguments import check_count
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core._runs import run_slices
 from mne_singletrial.core.signal._averages import (
     Average,
     best_width,
@@ -19,6 +18,7 @@ from mne_singletrial.core.signal._averages import (
     moving_average,
     within_runs,
 )
+from mne_singletrial.core.signal._runs import run_slices
 
 
 class _Average(EpochsEstimator):

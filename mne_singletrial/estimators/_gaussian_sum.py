@@ -12,13 +12,13 @@ from mne_singletrial.contract._arguments import check_choice
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._splits import rejoin
 from mne_singletrial.contract._trials import Trials, read_trials
-from mne_singletrial.core._runs import run_slices
 from mne_singletrial.core.kalman._gaussian_sum import (
     gaussian_design,
     sample_gains,
     start_from_previous,
     window_readout,
 )
+from mne_singletrial.core.signal._runs import run_slices
 
 
 class GaussianSumFilter(EpochsEstimator):

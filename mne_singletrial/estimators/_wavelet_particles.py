@@ -11,10 +11,10 @@ from mne_singletrial.contract._arguments import check_choice, check_count, check
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
-from mne_singletrial.core._runs import run_slices, runs_to_learn_from
 from mne_singletrial.core.kalman._walks import INITS
 from mne_singletrial.core.noise._scales import best_dof
 from mne_singletrial.core.particles import _filter, _learn
+from mne_singletrial.core.signal._runs import run_slices, runs_to_learn_from
 from mne_singletrial.core.signal._wavelets import DEFAULT_WAVELET, WaveletTransform
 
 _TAIL_SAMPLE = 50_000  # differences that decide how heavy the tails are

@@ -10,8 +10,8 @@ from mne_singletrial._log import listing
 from mne_singletrial.contract._arguments import check_choice, check_number
 from mne_singletrial.contract._table import check_table, has_flag, timeline, warn_if_both
 from mne_singletrial.core._regression import Slope, regress
-from mne_singletrial.core._runs import run_starts
 from mne_singletrial.core.signal._bases import cosine_basis
+from mne_singletrial.core.signal._runs import run_starts
 
 _FEWEST_TRIALS = 6
 _FEWEST_TO_COMPARE = 3  # in each condition

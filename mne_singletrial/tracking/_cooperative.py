@@ -13,10 +13,10 @@ from mne_singletrial.contract._arguments import check_choice, check_count, check
 from mne_singletrial.contract._table import Measures
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
-from mne_singletrial.core._runs import run_starts
 from mne_singletrial.core.rbpf._bumps import Span, unit_bumps
 from mne_singletrial.core.rbpf._learn import PairFit, learn_pair
 from mne_singletrial.core.rbpf._track import BYTES_A_PARTICLE, PairTrack, WalkSteps, track_pair
+from mne_singletrial.core.signal._runs import run_starts
 from ._base import EpochsTracker
 from ._pairs import cooperation_matrix, resolve_pairs, warn_if_unlike
 

@@ -153,6 +153,12 @@ def test_a_running_filter_steps_as_the_filter_does(drift):
     assert_allclose(found, heights(kalman.transform(epochs)))
 
 
+def test_bands_hold_the_level_beside_a_break():
+    epochs = make(STEPS, THREE)
+    low, high = map(heights, st.KalmanSmoother(drift=0.001).fit(epochs).bands(epochs, 0.999))
+    assert ((low < STEPS) & (high > STEPS) & (high - low < 2))[BESIDE_BREAKS].all()
+
+
 def test_a_model_fitted_without_runs_allows_for_them():
     smoother = st.KalmanSmoother().fit(unmarked(make(12, THREE)))
     assert_allclose(heights(smoother.transform(make(STEPS, THREE))), STEPS, atol=1.2)

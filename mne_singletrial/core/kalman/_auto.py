@@ -17,10 +17,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core._runs import run_slices, runs_to_learn_from
 from mne_singletrial.core.noise import _sources
 from mne_singletrial.core.signal._bases import Frame
 from mne_singletrial.core.signal._measures import subtract_baseline
+from mne_singletrial.core.signal._runs import run_slices, runs_to_learn_from
 from . import _jumps, _priors
 from ._models import WalkModel
 from ._walks import Walks

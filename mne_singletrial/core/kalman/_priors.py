@@ -11,8 +11,8 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import softmax
 
 from mne_singletrial.core._relevance import SparseRegression
-from mne_singletrial.core._runs import run_slices
 from mne_singletrial.core.signal._bases import cosine_basis, gaussian
+from mne_singletrial.core.signal._runs import run_slices
 
 Eigen = tuple[np.ndarray, np.ndarray]
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from mne_singletrial.core._runs import run_slices, run_starts
 from mne_singletrial.core.kalman._walks import Walks
 from mne_singletrial.core.noise._scales import student_variance
+from mne_singletrial.core.signal._runs import run_slices, run_starts
 
 _DRIFTS = np.append(0, np.logspace(-4, 2, 25))
 _ROUNDS = 5  # of EM; run to the end, it would fit a level's few coefficients too closely

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mne_singletrial.core._runs import run_starts
 from mne_singletrial.core.noise._spectrum import fit_pair_spectrum, whitening_matrix
 from mne_singletrial.core.noise._stop_band import count_usable_cosines
+from mne_singletrial.core.signal._runs import run_starts
 from ._average import choose_bumps
 from ._bumps import FRONTAL, MIN_WIDTH, PARIETAL, WIDTH, Span, linearize
 from ._dynamics import estimate_dynamics

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from mne_singletrial.core._memory import blocks
-from mne_singletrial.core._runs import run_slices
+from ._runs import run_slices
 
 # Takes (trial, feature) and a width. Gives the averages, and each trial's weight in its own.
 Average = Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mne_singletrial.core._runs import run_starts
 from mne_singletrial.core.signal._bases import cosine_basis
+from mne_singletrial.core.signal._runs import run_starts
 
 # In units of the plausible range of values. A walk is given by its spread over the whole session,
 # jumps by their expected number in it.

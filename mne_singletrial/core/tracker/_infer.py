@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from mne_singletrial.core._runs import run_slices, runs_to_learn_from
+from mne_singletrial.core.signal._runs import run_slices, runs_to_learn_from
 from ._chain import Dynamics, diffusion, leave_one_out_levels, log_posterior, prior_dynamics
 from ._priors import Priors
 

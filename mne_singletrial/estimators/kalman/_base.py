@@ -16,7 +16,6 @@ from mne_singletrial.contract._arguments import (
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import require_memory
-from mne_singletrial.core._runs import run_starts
 from mne_singletrial.core.kalman._auto import learn_model, slow_to_fast
 from mne_singletrial.core.kalman._models import (
     Transform,
@@ -28,6 +27,7 @@ from mne_singletrial.core.kalman._models import (
 from mne_singletrial.core.kalman._walks import effective_trials
 from mne_singletrial.core.signal import _bases
 from mne_singletrial.core.signal._bases import Frame, Identity
+from mne_singletrial.core.signal._runs import run_starts
 
 DEFAULT_FMAX = 30.0
 _BASES = ("lowpass", "gaussian", "sigmoid", "wavelet", "data")

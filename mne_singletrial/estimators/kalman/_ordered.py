@@ -10,9 +10,9 @@ from scipy.special import ndtri
 from mne_singletrial._log import Verbose, listing
 from mne_singletrial.contract._arguments import check_choice, check_number
 from mne_singletrial.contract._trials import Trials
-from mne_singletrial.core._runs import run_starts
 from mne_singletrial.core.kalman._walks import INITS, Walks
 from mne_singletrial.core.signal._measures import subtract_baseline
+from mne_singletrial.core.signal._runs import run_starts
 from ._base import Chain, Coordinates, KalmanEstimator, observe
 
 
