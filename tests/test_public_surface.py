@@ -104,6 +104,19 @@ def outputs(folder):
     main(["track", *common, str(folder / "out"), "--response", "response"])
     yield from (f"file {path.name}" for path in (folder / "out").iterdir())
     yield from columns("trials.csv", pd.read_csv(folder / "out" / "trials.csv"))
+    main(
+        [
+            "track",
+            str(file),
+            "--event",
+            "a=target,b",
+            "--subject",
+            "{subject}_eeg",
+            "--out",
+            str(folder / "runs"),
+        ]
+    )
+    yield from columns("trials.csv", pd.read_csv(folder / "runs" / "trials.csv"))
     main(["detect", *common, str(folder / "found.csv"), "--input", str(file)])
     yield from columns("command detect", pd.read_csv(folder / "found.csv"))
 

@@ -51,7 +51,7 @@ class Fit:
         spoiled = self.table["epoch"][has_flag(self.table, "artifact")]
         self.good = ~np.isin(measured.selection, spoiled)
         trials = read_trials(measured, model.picks, model.by)
-        self.groups = trials.groups
+        self.groups, self._zeroed = trials.groups, trials.baseline
         # Only ComponentTracker gives reliabilities and unpooled values, can say that it did not
         # converge, and measures voltages from a baseline even if none was subtracted.
         self.tracked = isinstance(model, ComponentTracker)
@@ -66,6 +66,9 @@ class Fit:
         noise, rng = self.measured.copy(), np.random.default_rng(0)
         for rows in sorted(self.groups.values(), key=lambda rows: noise.events[rows[0], 2]):
             make_steady(noise.get_data(copy=False), np.sort(rows[self.good[rows]]), rng)
+        if self._zeroed is not None:  # as the measured trials are
+            data = noise.get_data(copy=False)
+            data -= data[..., self._zeroed].mean(axis=2, keepdims=True)
         noise.metadata = noise.metadata.assign(**{ARTIFACT: ~self.good})
         if isinstance(self.model, EpochsTracker):
             return noise, self.model.track(noise)

@@ -6,7 +6,6 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from mne_singletrial._log import listing
 from ._reader import Reader
 from ._recording import Recording, marker_table, require_room
 
@@ -30,20 +29,6 @@ class FIF(Reader):
                 raise
         require_room(sum(file.stat().st_size for file in self.files()) / 4)
         return _from_epochs(mne.read_epochs(self.path, proj=False))
-
-
-def for_saving(epochs: mne.BaseEpochs) -> tuple[mne.BaseEpochs, list[str]]:
-    """Give epochs that FIF can hold, and notes on what that took. It joins names by semicolons."""
-    if not (unfit := [name for name in epochs.event_id if ";" in name]):
-        return epochs, []
-    epochs, event_id = epochs.copy(), dict[str, int]()
-    for name, code in epochs.event_id.items():
-        spelled = name.replace(";", ",")
-        while spelled != name and spelled in epochs.event_id | event_id:
-            spelled += ","
-        event_id[spelled] = code
-    epochs.event_id = event_id
-    return epochs, [f"In the saved estimates, {listing(unfit)} has a comma for each semicolon."]
 
 
 def _from_epochs(epochs: mne.BaseEpochs) -> Recording:

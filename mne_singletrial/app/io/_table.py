@@ -7,9 +7,11 @@ from typing import Any
 import mne
 import pandas as pd
 
-from mne_singletrial.contract._trials import ARTIFACT
+from mne_singletrial.contract._table import SAMPLE
+from mne_singletrial.contract._trials import ARTIFACT, RUN
 from mne_singletrial.contract._units import is_signal, is_time, scale_and_unit
 
+OWN_CONDITION = "metadata_condition"  # the user's column, since ours names the event
 # A spreadsheet runs a cell that begins with one of these. Set to split at semicolons or tabs, it
 # would begin a cell after those too.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=\s*[=+\-@])")
@@ -27,6 +29,7 @@ def for_people(
     columns: dict[str, Any] = {"recording": origins["recording"]}
     if subject is not None:
         columns = {"subject": subject} | columns
+    table = table.drop(columns=[SAMPLE, RUN], errors="ignore")  # onset and recording say as much
     for column, values in table.items():
         if is_time(column):
             columns[f"{column}_ms"] = 1e3 * values
@@ -40,8 +43,9 @@ def for_people(
 
     metadata = epochs.metadata.set_axis(epochs.selection).loc[table["epoch"]]
     for column, values in metadata.drop(columns=ARTIFACT).reset_index(drop=True).items():
-        if column == "subject" and (values == subject).all():
-            continue  # BIDS has said the same
+        same = columns.get("recording" if column == RUN else column)
+        if column in ("subject", RUN) and (values.astype(object) == same).all():
+            continue  # as BIDS's subject mostly is
         while column in columns or column in table:
             column = f"metadata_{column}"
         columns[column] = values

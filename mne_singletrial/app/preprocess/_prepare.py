@@ -1,6 +1,6 @@
 """From a recording as read to the trials that a method is given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.io._recording import Recording
+from mne_singletrial.app.io._table import OWN_CONDITION
 from . import _cleaning
 from ._behaviour import free_name, gather_behaviour
 from ._channels import drop_ignored, set_up_channels
@@ -61,7 +62,7 @@ def prepare(
         kept = matches_query(settings.query, metadata.assign(**ours), recording.notes)
         fate[~kept] = "left out by the query"
     fate[trials["clash"].to_numpy()] = "two conditions on one sample"
-    metadata = _set_condition_aside(recording, metadata, trials, settings)
+    metadata = metadata.rename(columns={"condition": free_name("condition", metadata)})
 
     if recording.continuous:
         check_request(recording, settings, len(trials))
@@ -103,19 +104,24 @@ def settle_conditions(
     return notes
 
 
-def _set_condition_aside(
-    recording: Recording, metadata: pd.DataFrame, trials: pd.DataFrame, settings: Settings
-) -> pd.DataFrame:
-    """Keep a user's column ``condition`` from passing for the events, and say if it differs."""
-    name = free_name("metadata_condition", metadata) if "condition" in metadata else None
-    metadata = metadata.rename(columns={"condition": name}) if name else metadata
-    name = name or "metadata_condition"
-    if name in metadata and settings.options.get("by", "condition") == "condition":
-        kinds = metadata[name].astype(str).groupby(trials["condition"].to_numpy()).nunique()
-        if kinds.max() > 1:
-            recording.notes.append(
-                f"The metadata's own column 'condition' is now {name!r}. Trials are fitted in "
-                "groups by their event, which draws those conditions' estimates together. To "
-                f"keep them apart, pass --option by={name}."
-            )
-    return metadata
+def choose_groups(prepared: Prepared, notes: list[str]) -> Prepared:
+    """Fit by the user's column ``condition`` if the events say nothing, as the library does."""
+    epochs, settings = prepared.epochs, prepared.settings
+    if (
+        OWN_CONDITION not in epochs.metadata
+        or settings.options.get("by", "condition") != "condition"
+    ):
+        return prepared
+    own = epochs.metadata[OWN_CONDITION]
+    if own.groupby(epochs.events[:, 2]).nunique().max() < 2:
+        return prepared
+    text = f"The metadata's column 'condition' is now {OWN_CONDITION!r}."
+    if len(epochs.event_id) == 1 and own.notna().all() and own.value_counts().median() >= 3:
+        notes.append(f"{text} As all trials have one event, they are fitted in groups by it.")
+        options = settings.options | {"by": OWN_CONDITION}
+        return replace(prepared, settings=replace(settings, options=options))
+    notes.append(
+        f"{text} Trials are fitted in groups by their event, which draws its conditions' "
+        f"estimates together. To keep them apart, pass --option by={OWN_CONDITION}."
+    )
+    return prepared

@@ -9,7 +9,7 @@ from mne_singletrial.app._settings import DEBUG, Settings
 from mne_singletrial.app.io._read import read_recording
 from mne_singletrial.app.preprocess._cleaning import NoTrialsError
 from mne_singletrial.app.preprocess._logs import Sheet
-from mne_singletrial.app.preprocess._prepare import Prepared, prepare
+from mne_singletrial.app.preprocess._prepare import Prepared, choose_groups, prepare
 from mne_singletrial.app.preprocess._runs import by_run, join_runs
 from ._store import file_digest
 
@@ -56,9 +56,10 @@ class Intake:
             raise ValueError(f"No run can be used. {listing(causes, 4)}")
         self.notes = by_run(notes)
         if self.several:
-            self.prepared = join_runs(runs, self.notes)
+            prepared = join_runs(runs, self.notes)
         else:
-            self.prepared = replace(runs[name], ledger=runs[name].ledger.assign(recording=name))
+            prepared = replace(runs[name], ledger=runs[name].ledger.assign(recording=name))
+        self.prepared = choose_groups(prepared, self.notes)
 
     def _prepare(self, path: Path, sheet: Sheet | str | None, notes: list[str]) -> Prepared:
         if isinstance(sheet, str):

@@ -16,7 +16,7 @@ from mne_singletrial import __version__
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.analysis._method import Fit
 from mne_singletrial.app.analysis._recording import Analysis
-from mne_singletrial.app.io._fif import for_saving
+from mne_singletrial.app.io._estimates import describe_saving, save_estimates
 from mne_singletrial.app.io._read import source_files
 from mne_singletrial.app.io._table import for_people, to_record
 from mne_singletrial.app.preprocess._logs import Sheet
@@ -90,8 +90,7 @@ def _process(job: Job) -> None:
         post(store, job.name, told + notes)
         fit = Fit(prepared.epochs, prepared.settings)
         later = list(dict.fromkeys(str(warning.message) for warning in caught))
-        estimates, renamed = for_saving(fit.estimates)
-        later += renamed
+        later += describe_saving(fit.estimates)
 
         analysis = Analysis(fit, prepared.ledger)
         subject = job.name if job.settings.subject else None
@@ -100,5 +99,5 @@ def _process(job: Job) -> None:
         record = {"recipe": job.recipe(), "digests": intake.digests, "table": to_record(rows)}
         record |= summary | {"fit_notes": later, "failed": intake.failed}
         with store.publishing(job.key, record) as stage:
-            estimates.save(stage / job.outputs[0])
+            save_estimates(fit.estimates, stage / job.outputs[0])
             report.save(stage / job.outputs[1], open_browser=False)

@@ -7,6 +7,8 @@ import sys
 from unittest import mock
 
 import mne
+import numpy as np
+import pandas as pd
 import psutil
 import pytest
 
@@ -69,11 +71,13 @@ def test_a_condition_has_one_code_in_every_saved_file(bench, track, saved):
     assert (a.events[0, 2], b.events[0, 2]) == (2, 1)
 
 
-@pytest.mark.parametrize("name", ["face;happy", "a:b", "лицо"])
-def test_saved_estimates_open_whatever_an_event_is_called(bench, track, name):
+@pytest.mark.parametrize(
+    ("name", "saved"), [("face;happy", "face,happy"), ("ä:b", "ä:b"), ("я", r"\u044f")]
+)
+def test_saved_estimates_open_whatever_an_event_is_called(bench, track, name, saved):
     result = track(bench.save(bench.raw(markers=name), "s.edf"), "--event", name)
     assert set(result.table["condition"]) == {name}
-    assert list(mne.read_epochs(result.folder / "s-epo.fif").event_id) == [name.replace(";", ",")]
+    assert list(mne.read_epochs(result.folder / "s-epo.fif").event_id) == [saved]
 
 
 def test_a_second_command_keeps_out_until_the_first_has_ended_or_died(vhdr, tmp_path, track):
@@ -131,3 +135,16 @@ def test_a_file_that_is_still_being_written_is_refused(vhdr, track, monkeypatch)
 
     monkeypatch.setattr(_intake, "prepare", meanwhile)
     assert "changed while it was read" in track(vhdr, "--event", 6).err
+
+
+def test_a_logs_conditions_keep_their_effect_where_all_trials_have_one_marker(bench, track):
+    rare = np.random.default_rng(0).permutation(20) < 10
+    pd.DataFrame({"condition": np.where(rare, "a", "b")}).to_csv(
+        log := bench.folder / "l.csv", index=False
+    )
+    raw = bench.raw(markers=[(t, "2") for t in bench.ONSETS], times=bench.ONSETS[rare])
+    result = track(bench.save(raw), "--event", 2, "--metadata", log)
+    means = result.table.groupby("metadata_condition")["amplitude"].mean()
+    assert means["a"] - means["b"] == pytest.approx(10, abs=1)
+    assert set(result.table["condition"]) == {"2"}
+    assert len(mne.read_epochs(result.folder / "s-epo.fif")["condition == 'a'"]) == 10
