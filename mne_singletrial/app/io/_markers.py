@@ -22,7 +22,7 @@ _EXPORTED_BAD = re.compile(r"Comment/(BAD|bad_).*")  # MNE's annotation, in a Br
 _COMBINED_TRIGGERS = ("STI101", "STI 014", "Status")
 _MARKER_CHANNEL = re.compile(r"(marker|trig(ger)?|event|sti)s?[ _]?\d*|markervalueint|status", re.I)
 BIOSEMI_CODES, _NEW_EPOCH = 0xFFFF, 1 << 16  # bits of BioSemi's Status channel
-_TWINS = 0.1  # s; an annotation may have been moved by a screen's delay
+TWINS = 0.1  # s; an annotation may have been moved by a screen's delay
 
 
 def from_raw(
@@ -97,7 +97,7 @@ def _add_triggers(
     for label in sorted(set(annotated) & set(triggers["label"])):
         own = triggers["onset"][triggers["label"] == label]
         gaps = np.abs(own.to_numpy()[:, None] - markers["onset"][annotated == label].to_numpy())
-        twins = np.unique(gaps.argmin(axis=0)[gaps.min(axis=0) <= max(_TWINS, 1.5 / sfreq)])
+        twins = np.unique(gaps.argmin(axis=0)[gaps.min(axis=0) <= max(TWINS, 1.5 / sfreq)])
         triggers = triggers.drop(own.index[twins])
         if len(twins) < max(gaps.shape):
             recording.notes.append(

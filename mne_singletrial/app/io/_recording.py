@@ -37,6 +37,8 @@ class Recording:
         For Epochs, which of them the file marks as artefacts.
     codes : dict
         The trigger code or the ``value`` behind each label, where the file has both.
+    replaced : pandas.DataFrame | None
+        The recording's own markers, if those of ``events.tsv`` have taken their place.
     entities : dict
         Its subject, session, task and run, if it is in BIDS.
     unreferenced : bool
@@ -56,6 +58,7 @@ class Recording:
     segmented: bool = False
     marked: NDArray[np.bool_] | None = None
     codes: dict[str, Any] = field(default_factory=dict)
+    replaced: pd.DataFrame | None = None
     entities: dict[str, str] = field(default_factory=dict)
     unreferenced: bool = False
     scales: dict[str, float] = field(default_factory=dict)

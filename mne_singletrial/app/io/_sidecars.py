@@ -16,7 +16,7 @@ from mne_singletrial.app._text import count, decode
 from mne_singletrial.contract._channels import channel_key
 from . import _bids
 from ._columns import is_missing, is_number
-from ._markers import take_out_pauses
+from ._markers import TWINS, take_out_pauses
 from ._recording import Recording, marker_table, set_types
 from ._sheet import read_sheet
 
@@ -108,7 +108,9 @@ def _replace_markers(recording: Recording, table: pd.DataFrame, file: str) -> No
         recording.notes.append(f"{file} has {count(untimed, 'row')} without an onset, left out.")
     labels, recording.codes = _labels(table)
     fields = table.drop(columns="onset").to_dict("records")
-    recording.markers = marker_table(onsets, labels, fields)
+    recording.replaced, recording.markers = recording.markers, marker_table(onsets, labels, fields)
+    if not recording.codes:
+        recording.codes = _codes_by_time(recording.markers, recording.replaced)
 
     bad = np.array([label.lower().startswith("bad") for label in labels]) & onsets.notna()
     lengths = pd.to_numeric(table.reindex(columns=["duration"])["duration"], errors="coerce")
@@ -120,6 +122,17 @@ def _replace_markers(recording: Recording, table: pd.DataFrame, file: str) -> No
             [*(a["description"] for a in own), *np.array(labels)[bad]],
         )
     )
+
+
+def _codes_by_time(events: pd.DataFrame, own: pd.DataFrame) -> dict[str, Any]:
+    """Give each type of event the recording's own marker that always comes with it, if one does."""
+    own = own[["onset", "label"]].rename(columns={"label": "code"})
+    near = pd.merge_asof(events, own, on="onset", direction="nearest", tolerance=TWINS)
+    return {
+        label: codes.dropna().iloc[0]
+        for label, codes in near.groupby("label")["code"]
+        if codes.nunique() == 1 and codes.count() > len(codes) / 2
+    }
 
 
 def _labels(table: pd.DataFrame) -> tuple[list[str], dict[str, Any]]:

@@ -18,6 +18,7 @@ from mne_singletrial.app._text import count
 Levels = NDArray[np.int64]
 
 _LOW_BYTE = 0xFF  # a parallel port's eight lines; response boxes are wired to those above
+_LONGEST_PULSE = 0.1  # s
 SETTLING = 0.002  # s, within which a port's lines have all switched
 
 
@@ -25,7 +26,7 @@ def find_codes(values: Levels, sfreq: float) -> tuple[list[tuple[int, int]], lis
     """Give the sample and the code of each trigger, and notes on levels that were no codes."""
     found: list[tuple[int, int]] = []
     n_steps, sums = 0, set()
-    for lane in _lanes(values):
+    for lane in _lanes(values, sfreq):
         rest, pulsed = _rest(lane)
         starts = np.flatnonzero(np.diff(lane, prepend=rest if pulsed else 0))
         lengths = np.diff(starts, append=len(lane))
@@ -51,11 +52,13 @@ def _rest(values: Levels) -> tuple[int, bool]:
     return int(levels[counts.argmax()]), counts.max() > len(values) / 2
 
 
-def _lanes(values: Levels) -> list[Levels]:
+def _lanes(values: Levels, sfreq: float) -> list[Levels]:
     """Take out idle lines, and part the low byte from the others if two devices drive them."""
     rest, pulsed = _rest(values)
     if pulsed and rest > 0 and (values & rest == rest).all():
         values = values & ~rest  # unconnected lines stay high
+    elif pulsed and rest > 0 and rest & _LOW_BYTE and _rides_on(values, rest, sfreq):
+        values = values ^ rest  # and a button pulls one of them low
     if values.min() < 0 or values.max() <= _LOW_BYTE:
         return [values]
     low, high = values & _LOW_BYTE, values & ~_LOW_BYTE
@@ -72,6 +75,13 @@ def _lanes(values: Levels) -> list[Levels]:
     if idle.bit_count() == 1 and not high[0] & idle:
         idle = 0  # a button that is down most of the time
     return [low, high ^ idle]  # a button may pull its line low
+
+
+def _rides_on(values: Levels, rest: int, sfreq: float) -> bool:
+    """Tell whether short pulses are added to a level, which is then no code that is being held."""
+    raised = (values & rest == rest) & (values != rest)
+    lengths = np.diff(np.flatnonzero(np.diff(raised, prepend=False, append=False)))[::2]
+    return bool(len(lengths) and 1 < np.median(lengths) < _LONGEST_PULSE * sfreq)
 
 
 def _without_steps(

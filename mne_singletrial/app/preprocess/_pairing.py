@@ -135,11 +135,13 @@ class Pairing:
 
     def _differences(self, column: pd.Series, rows: Rows) -> NDArray[np.bool_] | None:
         """Tell in which rows a column names another marker; None if it holds no markers' names."""
-        if column.nunique() > 2 * len(self.catalogue.counts):
+        called_so = _CODES.fullmatch(str(column.name).lower())
+        if column.nunique() > 2 * len(self.catalogue.counts) + 2:
             return None
         names, values = self._names(column), column.iloc[rows]
         ours = [names[label] for label in set(self.labels) if label in names]
-        if len(set(ours)) < 2 or values.isin(names.values()).mean() < 0.9:
+        share = values.isin(names.values()).mean()
+        if not ((called_so and ours and share > 0.25) or (len(set(ours)) > 1 and share >= 0.9)):
             return None
         same = [names.get(x) == v for x, v in zip(self.labels, values.tolist(), strict=True)]
         return np.array([not (s is True or pd.isna(v)) for s, v in zip(same, values, strict=True)])

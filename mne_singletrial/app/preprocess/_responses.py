@@ -11,16 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mne_singletrial._log import listing
 from mne_singletrial.app._text import count
 from mne_singletrial.app.io._recording import Recording
-from ._names import RESPONSE, STIMULUS, Catalogue, is_range
-
-Times = NDArray[np.float64]
+from ._names import RESPONSE, Catalogue
+from ._presses import STEADY, Times, name_responses, restore_responses, spread
 
 _INCIDENTAL = r"(?i)bad|comment|sync|scanner|volume|([lr]_)?(blink|saccade)"
 _ALWAYS = 0.9  # of trials; triggers do get lost
-_STEADY = 0.03  # s; a computer's timing varies by less, and a person's by more
 _FAST_STREAM = (1.0, 1.5)  # s; the range of the deadline where stimuli follow faster than responses
 
 
@@ -33,9 +30,10 @@ def find_responses(
     partial: bool = False,
 ) -> pd.DataFrame:
     """Give each trial its ``rt`` (s), its ``response`` and that one's ``label``, if it has one."""
+    restore_responses(recording, responses)
     markers, onsets = recording.markers, trials["onset"].to_numpy()
     catalogue = Catalogue(markers["label"], recording.codes)
-    names = _name_responses(recording, catalogue, trials, responses, partial=partial)
+    names = name_responses(recording, catalogue, trials, responses, partial=partial)
     near = 1.5 / recording.data.info["sfreq"]  # one event may have two markers, a sample apart
     presses = markers[markers["label"].isin(names)]
     times = presses["onset"].to_numpy()
@@ -99,7 +97,7 @@ class _Windows:
             # Stimuli that ask for no response do not end the time for a prompt one.
             stream = len(times) >= len(lags) and _share_answered(times, self.presses, times) < 0.4
             if pressed:  # unless it is a clock on the response port, as a scanner's is
-                stream = len(times) > 3 and float(np.ptp(np.diff(times))) < _STEADY
+                stream = len(times) > 3 and float(np.ptp(np.diff(times))) < STEADY
             foreign |= (between < self.press) & (late if stream else True)
         return foreign
 
@@ -110,7 +108,7 @@ class _Windows:
         if present.mean() >= _ALWAYS or not present.any():
             return bool(present.any())
         due = self.onsets + np.quantile((first - self.onsets)[present], 0.1)
-        timely = present & (np.abs(first - due) < _STEADY)
+        timely = present & (np.abs(first - due) < STEADY)
         waiting = self.press > due
         return bool(not pressed and timely[waiting].sum() >= max(_ALWAYS * waiting.sum(), 2))
 
@@ -119,7 +117,7 @@ class _Windows:
         limits = np.minimum(_next(unexplained, self.onsets), self.ends)
         following = _next(times, _next(times, self.onsets))
         while (own := following < limits).mean() >= _ALWAYS:
-            if _spread((following - self.onsets)[own]) >= _STEADY:
+            if spread((following - self.onsets)[own]) >= STEADY:
                 break
             following = _next(times, following)
         return following
@@ -131,7 +129,7 @@ class _Windows:
         first = _next(times, self.onsets)
         present = first < self.ends
         lags = (first - self.onsets)[present]
-        if pressed and _spread(lags) >= _STEADY:
+        if pressed and spread(lags) >= STEADY:
             return False
         # A stimulus of another kind is as far from the trial before it as from the one after.
         closed = present & np.isfinite(self.ends)
@@ -160,7 +158,7 @@ def _ends_a_break(onsets: Times, press: Times, others: Times) -> NDArray[np.bool
     following = _next(np.r_[onsets, others], press)
     if (known := np.isfinite(following)).any():
         leads = following[known] - press[known]
-        if _spread(leads) <= _spread(leads + lags[known]) + 1e-6:
+        if spread(leads) <= spread(leads + lags[known]) + 1e-6:
             late[known] &= leads > 2 * np.median(leads)
     return late
 
@@ -171,67 +169,7 @@ def _next(times: Times, after: Times) -> Times:
     return np.append(times, np.inf)[np.searchsorted(times, after, "right")]
 
 
-def _spread(values: Times) -> float:
-    return float(np.ptp(np.quantile(values, [0.25, 0.75])))
-
-
 def _share_answered(times: Times, presses: Times, limits: Times) -> float:
     """Give the share of ``times`` that a press follows promptly, and before any of ``limits``."""
     press = _next(presses, times)
     return float(np.mean(press < np.minimum(_next(limits, times), times + _FAST_STREAM[1])))
-
-
-def _name_responses(
-    recording: Recording,
-    catalogue: Catalogue,
-    trials: pd.DataFrame,
-    responses: Sequence[str],
-    *,
-    partial: bool,
-) -> dict[str, str]:
-    """Give each response's label what the column ``response`` is to say for it."""
-    pools = [catalogue.members(response) for response in responses]
-    members = [member for _, pool in pools for member in pool]
-    found = {member: catalogue.find(member, RESPONSE) for member in members}
-    hint = ""
-    if not any(found.values()):  # many labs send responses through the port for stimuli
-        for member in members:
-            labels = catalogue.find(member, STIMULUS)
-            times = recording.markers["onset"][recording.markers["label"].isin(labels)].to_numpy()
-            if labels and _are_stimuli(times, trials["onset"].to_numpy()):
-                hint = f" {labels[0]!r} is timed like a stimulus; if it is meant, name it in full."
-            else:
-                found[member] = labels
-    if (lacking := [member for member in members if not found[member]]) and not partial:
-        message = f"--response: There is no event {listing(map(repr, lacking))}.{hint}"
-        if len(lacking) == len(members):
-            raise ValueError(f"{message} {catalogue.describe()}")
-        recording.notes.append(message)  # a subject may never have pressed one of the buttons
-
-    names = {}
-    for name, pool in pools:
-        for member in pool:
-            for label in found[member]:
-                number = catalogue.meanings[label].number
-                own = label if number is None else str(number)
-                names[label] = name or (own if is_range(member) or found[member][1:] else member)
-    return names
-
-
-def _are_stimuli(times: Times, onsets: Times) -> bool:
-    """Tell whether markers take turns with the trials' own as their equals, or are among them."""
-    if np.isin(times, onsets).any():
-        return True
-    order = np.argsort(np.r_[times, onsets])
-    merged, theirs = np.r_[times, onsets][order], order < len(times)
-    gaps, turns = np.diff(merged), np.diff(theirs.astype(int))
-    lags, leads = gaps[turns == 1], gaps[turns == -1]
-    if not (len(lags) and len(leads)):
-        return not len(lags)
-    if abs(lags.min() - leads.min()) < _STEADY and np.mean(lags < lags.min() + _STEADY) > 0.25:
-        return True  # both keep one clock
-    # Responses are nearer to one side, or start the next trial, or leave the trials' rhythm alone.
-    ratio = np.quantile(lags, 0.1) / np.quantile(leads, 0.1)
-    rhythm = _spread(np.diff(onsets)) if len(onsets) > 1 else np.inf
-    steadier = min(rhythm, _spread(leads)) < min(_spread(lags) / 3, _STEADY) - 1e-6
-    return bool(2 / 3 < ratio < 3 / 2 and not (steadier and len(lags) > 4))

@@ -27,6 +27,14 @@ def test_events_tsv_takes_the_place_of_the_triggers(lab, bench):
     assert result.peaks["Pz"] == approx(10, abs=0.5)
 
 
+def test_codes_and_responses_that_events_tsv_lacks_come_from_the_recording(lab, bench):
+    on = bench.ONSETS
+    raw = bench.raw(markers=[], trigger=bench.pulses(on, 11) | bench.pulses(on + 0.5, 201))
+    root = bench.bids(raw, {"onset": on[5:] + 0.032, "trial_type": "target"}, ".bdf")
+    result = lab.prepare(only(root), "11", responses="201")
+    assert result.metadata["rt"].tolist() == approx([0.468] * 15)
+
+
 @pytest.mark.parametrize("event", ["target", "2", "S2", "1-5"])
 def test_an_event_is_found_by_its_type_or_its_value(lab, bench, event):
     on = bench.ONSETS

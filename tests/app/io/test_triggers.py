@@ -67,6 +67,16 @@ def test_a_button_may_pull_an_idle_line_low(idle):
     assert find_codes(values, 250)[0] == sent(*stimuli, *presses)
 
 
+def test_idle_lines_may_be_in_the_low_byte_too():
+    stimuli, presses = [(10, 5, 2), (110, 5, 7)], [(50, 30, 64)]
+    assert find_codes((port(*stimuli) | 0xC0) & ~port(*presses), 250)[0] == sent(*stimuli, *presses)
+
+
+def test_a_code_that_is_held_most_of_the_time_is_no_idle_line():
+    found = find_codes(np.repeat([2, 1, 3, 1], [100, 300, 100, 300]), 250)[0]
+    assert found == [(0, 2), (100, 1), (400, 3), (500, 1)]
+
+
 def test_codes_above_255_stay_whole():
     pulses = [(10, 5, 256), (30, 5, 2), (50, 5, 258), (70, 5, 256), (90, 5, 512), (110, 5, 2)]
     assert find_codes(port(*pulses), 250) == (sent(*pulses), [])

@@ -59,6 +59,11 @@ def test_a_log_that_is_out_of_step_is_refused_and_match_pairs_it(lab, shifted, c
     assert "1 trial (at 2.0 s)" in result.notes
 
 
+def test_a_log_of_two_codes_is_not_paired_with_one_event(lab, bench):
+    with pytest.raises(ValueError, match="--match port"):
+        lab.prepare(bench.save(bench.raw()), "2", sheet=log(port=CODES))
+
+
 def test_a_column_in_its_own_words_shows_a_shift_too(lab, shifted):
     result = lab.prepare(shifted, ["1", "2"], sheet=log(tone=np.where(CODES == 1, "low", "high")))
     assert "'tone' of the table fits the markers only if it is moved by 1 row" in result.notes
