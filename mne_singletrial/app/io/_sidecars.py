@@ -49,7 +49,8 @@ def _table(recording: Recording, file: Path | None, required: str) -> pd.DataFra
     table, notes = read_sheet(file)
     recording.notes += notes
     standard = {required, "duration", "value", "type", "status", *_NAMING} - set(table)
-    table = table.rename(columns={c: c.lower() for c in table if c.lower() in standard})
+    spelled = {name: name.lower().replace(" ", "_") for name in table}
+    table = table.rename(columns={old: new for old, new in spelled.items() if new in standard})
     if required not in table:
         raise ValueError(f"{file} has no column {required!r}, only {listing(table.columns)}.")
     return table

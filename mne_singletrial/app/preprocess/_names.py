@@ -57,9 +57,7 @@ class Catalogue:
             found := [x for x in meanings if _overlap(meanings[x].bins, numbers)]
         ):
             return found
-        if letter != "b" and (
-            found := self._numbered(numbers, (letter, "") if letter else ("", kind))
-        ):
+        if letter != "b" and (found := self._numbered(numbers, letter, kind)):
             return found
         if numbers and not letter:  # as in 'STI2/6', but never a marker of the other kind
             return [
@@ -100,14 +98,21 @@ class Catalogue:
     def _has(self, name: str) -> bool:
         return any(_squeeze(label) == _squeeze(name) for label in self.meanings)
 
-    def _numbered(self, numbers: range, kinds: tuple[str, str]) -> list[str]:
+    def _numbered(self, numbers: range, letter: str, kind: str) -> list[str]:
         found = []
         for number in sorted({m.number for m in self.meanings.values() if m.number is not None}):
             sharing = {x: m for x, m in self.meanings.items() if m.number == number in numbers}
-            of_kinds = ([x for x, m in sharing.items() if m.kind == kind] for kind in kinds)
-            labels = next(filter(None, of_kinds), [])
+            of_kind, plain = (
+                [x for x, m in sharing.items() if m.kind == wanted]
+                for wanted in (letter or kind, "")
+            )
+            if letter or kind == RESPONSE:
+                labels = of_kind or plain
+            else:  # a trigger's bare code may stand beside the annotation that was made from it
+                labels = [x for x in plain if _read_label(x).number == number] or plain + of_kind
             # One code may fall in different bins from trial to trial.
-            found += labels if any(sharing[x].bins for x in labels) else _one(str(number), labels)
+            binned = [x for x in of_kind + plain if sharing[x].bins]
+            found += of_kind + plain if binned else _one(str(number), labels)
         return found
 
 

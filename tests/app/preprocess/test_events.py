@@ -32,6 +32,13 @@ def test_a_code_counts_unless_the_labels_own_numbers_show_it_to_be_made_up():
     assert Catalogue(["go"], {"go": "S  2"}).find("2") == ["go"]
 
 
+def test_a_value_that_two_types_share_is_a_response_only_if_one_says_so():
+    shared = Catalogue(["cue", "stimulus/1", "response/1"], {"cue": 1})
+    assert shared.find("1", RESPONSE) == ["response/1"]
+    with pytest.raises(ValueError, match="could be 'cue', 'stimulus/1'"):
+        shared.find("1-5")
+
+
 def test_an_ambiguous_name_is_refused():
     with pytest.raises(ValueError, match="could be 'Go', 'GO'"):
         Catalogue(["Go", "GO"]).find("go")
