@@ -14,7 +14,7 @@ from mne_singletrial._log import listing
 from mne_singletrial.app.io._read import read_recording
 from mne_singletrial.app.io._recording import Recording
 from mne_singletrial.app.preprocess._events import find_trials
-from mne_singletrial.app.preprocess._labels import tidy_channels
+from mne_singletrial.app.preprocess.channels._labels import tidy_channels
 from mne_singletrial.contract._channels import find_channel
 from mne_singletrial.detection._kalman_svm import KalmanSVMDetector
 from mne_singletrial.detection.stream._detector import StreamDetector

@@ -15,10 +15,10 @@ from mne_singletrial.contract._channels import resolve_picks
 from mne_singletrial.contract._trials import ARTIFACT, marked_trials
 from mne_singletrial.core._memory import require_memory
 from . import _cleaning, _saturation
-from ._channels import Roles
 from ._cleaning import SATURATED
-from ._reference import regress_eyes, rereference
 from ._saturation import Mask, Samples, filter_around, runs
+from .channels._reference import regress_eyes, rereference
+from .channels._roles import Roles
 
 # Faster recordings are decimated towards this rate (Hz), if the low-pass filter allows it.
 _FAST_ENOUGH = 1000.0

@@ -13,8 +13,8 @@ from mne_singletrial.app.io._recording import Recording
 from mne_singletrial.contract._channels import resolve_picks
 from mne_singletrial.contract._trials import ARTIFACT, marked_trials
 from . import _cleaning
-from ._channels import Roles
-from ._reference import regress_eyes, rereference
+from .channels._reference import regress_eyes, rereference
+from .channels._roles import Roles
 
 
 def select_epochs(

@@ -10,14 +10,14 @@ from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.io._recording import Recording
 from mne_singletrial.app.io._table import OWN_CONDITION
 from . import _cleaning
-from ._behaviour import free_name, gather_behaviour
-from ._channels import drop_ignored, set_up_channels
 from ._continuous import check_request, cut_raw
 from ._epoched import select_epochs
 from ._events import candidates, find_trials
-from ._logs import Sheet
-from ._query import matches_query
-from ._reference import describe_reference, take_average_projector
+from .behaviour._gather import free_name, gather_behaviour
+from .behaviour._logs import Sheet
+from .behaviour._query import matches_query
+from .channels._reference import describe_reference, take_average_projector
+from .channels._roles import drop_ignored, set_up_channels
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mne_singletrial.app.io._bids import bids_root
 from mne_singletrial.app.io._read import source_files
-from mne_singletrial.app.preprocess._logs import Sheet
+from mne_singletrial.app.preprocess.behaviour._logs import Sheet
 from ._job import Job
 from ._store import GROUP, STUDY, TABLE, Record, Store
 

@@ -8,9 +8,9 @@ from mne_singletrial._log import listing
 from mne_singletrial.app._settings import DEBUG, Settings
 from mne_singletrial.app.io._read import read_recording
 from mne_singletrial.app.preprocess._cleaning import NoTrialsError
-from mne_singletrial.app.preprocess._logs import Sheet
 from mne_singletrial.app.preprocess._prepare import Prepared, choose_groups, prepare
 from mne_singletrial.app.preprocess._runs import by_run, join_runs
+from mne_singletrial.app.preprocess.behaviour._logs import Sheet
 from ._store import file_digest
 
 

@@ -19,7 +19,7 @@ from mne_singletrial.app.analysis._recording import Analysis
 from mne_singletrial.app.io._estimates import describe_saving, save_estimates
 from mne_singletrial.app.io._read import source_files
 from mne_singletrial.app.io._table import for_people, to_record
-from mne_singletrial.app.preprocess._logs import Sheet
+from mne_singletrial.app.preprocess.behaviour._logs import Sheet
 from mne_singletrial.app.report._page import build_report
 from mne_singletrial.app.report._understood import understood
 from ._bulletins import post

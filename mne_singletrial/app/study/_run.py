@@ -16,8 +16,8 @@ from mne_singletrial.app.analysis._group import GroupAnalysis
 from mne_singletrial.app.analysis._method import make_model
 from mne_singletrial.app.io._paths import list_recordings, unique_names
 from mne_singletrial.app.io._table import write_csv
-from mne_singletrial.app.preprocess._logs import assign_sheets
 from mne_singletrial.app.preprocess._names import natural_key
+from mne_singletrial.app.preprocess.behaviour._logs import assign_sheets
 from mne_singletrial.app.report.group._findings import recorded
 from mne_singletrial.app.report.group._page import write_group_report
 from ._bulletins import listening

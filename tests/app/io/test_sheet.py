@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from mne_singletrial.app.io._sheet import read_sheet
-from mne_singletrial.app.preprocess._logs import Sheet, assign_sheets
+from mne_singletrial.app.preprocess.behaviour._logs import Sheet, assign_sheets
 
 EXPECTED = pd.DataFrame({"rt": [0.512, np.nan, 1.25], "word": ["Tür", "a, b", "é"], "n": [1, 2, 3]})
 PLAIN = 'rt,word,n\n0.512,Tür,1\n,"a, b",2\n1.250,é,3\n'

@@ -8,7 +8,7 @@ import pandas as pd
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.io._columns import retype, stray_words
 from mne_singletrial.app.io._recording import Recording
-from ._events import is_pool
+from mne_singletrial.app.preprocess._events import is_pool
 from ._logs import Sheet
 from ._pairing import Pairing
 from ._query import matches_query

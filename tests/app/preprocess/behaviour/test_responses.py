@@ -10,7 +10,7 @@ import pytest
 
 from mne_singletrial.app.io._recording import Recording, marker_table
 from mne_singletrial.app.preprocess._events import find_trials
-from mne_singletrial.app.preprocess._responses import find_responses
+from mne_singletrial.app.preprocess.behaviour._responses import find_responses
 
 RAW = mne.io.RawArray([[0.0]], mne.create_info(["Pz"], 500, "eeg"), verbose="error")
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from mne_singletrial._log import listing
 from mne_singletrial.app._text import count
 from mne_singletrial.app.io._recording import Recording
+from mne_singletrial.app.preprocess._events import candidates, find_trials
+from mne_singletrial.app.preprocess._names import Catalogue
 from ._alignment import align
-from ._events import candidates, find_trials
-from ._names import Catalogue
 
 Rows = NDArray[np.intp]  # each trial's row in the log, or -1
 

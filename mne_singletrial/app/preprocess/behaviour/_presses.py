@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mne_singletrial._log import listing
 from mne_singletrial.app.io._recording import Recording
-from ._names import RESPONSE, STIMULUS, Catalogue, is_range
+from mne_singletrial.app.preprocess._names import RESPONSE, STIMULUS, Catalogue, is_range
 
 Times = NDArray[np.float64]
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mne_singletrial.app.preprocess._alignment import align
-from mne_singletrial.app.preprocess._logs import Sheet
+from mne_singletrial.app.preprocess.behaviour._alignment import align
+from mne_singletrial.app.preprocess.behaviour._logs import Sheet
 
 CODES = np.array([2, 1, 1, 2, 2, 2, 1, 2, 1, 1, 1, 1, 2, 1, 2, 2, 1, 1, 2, 1])
 

@@ -12,8 +12,8 @@ from mne_singletrial.app._settings import Settings
 from mne_singletrial.app._text import count
 from mne_singletrial.app.io._recording import Recording, set_types
 from mne_singletrial.contract._channels import resolve_picks
-from ._channels import Roles
 from ._labels import types_by_name
+from ._roles import Roles
 
 
 def take_average_projector(recording: Recording, settings: Settings) -> Settings:

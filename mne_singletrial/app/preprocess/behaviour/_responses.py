@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from mne_singletrial.app._text import count
 from mne_singletrial.app.io._recording import Recording
-from ._names import RESPONSE, Catalogue
+from mne_singletrial.app.preprocess._names import RESPONSE, Catalogue
 from ._presses import STEADY, Times, name_responses, restore_responses, spread
 
 _INCIDENTAL = r"(?i)bad|comment|sync|scanner|volume|([lr]_)?(blink|saccade)"

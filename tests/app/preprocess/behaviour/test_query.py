@@ -8,7 +8,7 @@ import pytest
 
 from mne_singletrial.app.io._columns import retype
 from mne_singletrial.app.io._sheet import read_sheet
-from mne_singletrial.app.preprocess._query import matches_query
+from mne_singletrial.app.preprocess.behaviour._query import matches_query
 
 LOG = """\
 acc,correct,richtig,key.rt,my time,word,slow,mixed,id,keys

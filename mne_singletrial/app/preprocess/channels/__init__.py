@@ -1,0 +1,1 @@
+"""Channels' names, types, units and reference."""
