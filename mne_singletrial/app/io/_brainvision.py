@@ -27,7 +27,7 @@ from ._amplifier import recorded_band
 from ._ascii import read_text_samples
 from ._bids import is_bids_recording
 from ._reader import Reader
-from ._recording import Recording, from_segments, marker_table
+from ._recording import Recording, from_segments, marker_table, require_room
 from ._siblings import beside, fold
 
 HEADER_ENDINGS = (".vhdr", ".ahdr")
@@ -67,6 +67,8 @@ class BrainVision(Reader):
         return self._read_triplet()
 
     def _read_triplet(self) -> Recording:
+        if width := _BYTES.get(self.sections["binary infos"]["binaryformat"]):
+            require_room(self.data.stat().st_size / width)  # MNE 1.11 makes all its times at once
         raw = _read_samples(self.path, self.sections, self.comment, self.data)
         marks = _read_markers(self.markers)
         notes = self.notes + self._check_length(raw, marks)
