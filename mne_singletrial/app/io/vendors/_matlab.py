@@ -104,9 +104,8 @@ class Matlab(Reader):
 
         facts = np.asarray(saved.get("trialinfo", np.ones(n_trials)), float).reshape(n_trials, -1)
         onsets = (np.arange(n_trials) * len(times) + round(zero)) / sfreq
-        markers = marker_table(onsets, [f"{code:.15g}" for code in facts[:, 0]])
-        for column in range(1, facts.shape[1]):
-            markers[f"trialinfo_{column + 1}"] = facts[:, column]
+        fields = [{f"trialinfo_{n}": x for n, x in enumerate(row[1:], 2)} for row in facts]
+        markers = marker_table(onsets, [f"{code:.15g}" for code in facts[:, 0]], fields)
         recording = from_segments(data, mne.create_info(names, sfreq, "eeg"), round(zero), markers)
         events = "the first column of trialinfo" if "trialinfo" in saved else "all 1"
         recording.notes.append(

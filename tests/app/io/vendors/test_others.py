@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.io._read import read_recording
+from mne_singletrial.app.preprocess._events import find_trials
+from mne_singletrial.app.preprocess.behaviour._gather import gather_behaviour
 
 NAMES = ["Fz", "Cz", "Pz"]
 VALUES = np.random.default_rng(0).normal(0, 50, (3, 1000)).round()
@@ -171,7 +174,9 @@ def test_fieldtrips_trials_are_named_by_their_trialinfo(tmp_path, unit, volts):
     expected = volts * (TRIALS - TRIALS[..., :51].mean(axis=2, keepdims=True))
     np.testing.assert_allclose(recording.data["7"].get_data(), expected[[0, 2, 3]], atol=1e-12)
     np.testing.assert_allclose(recording.data.times, TIMES)
-    assert recording.markers["trialinfo_2"].tolist() == [0.4, 0.5, 0.6, 0.7]
+    trials = find_trials(recording, ())
+    metadata = gather_behaviour(recording, trials, None, Settings.of(components=[])).metadata
+    assert metadata["trialinfo_2"].tolist() == [0.4, 0.5, 0.6, 0.7]
     assert recording.scales["Pz"] == volts
 
 
