@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import mne
@@ -32,6 +33,13 @@ def find_channel(name: str, ch_names: Sequence[str]) -> int:
             "Give the exact name."
         )
     raise ValueError(f"There is no channel {name!r}. Choose from: {listing(ch_names, 70)}.")
+
+
+def channel_like(name: str, ch_names: Sequence[str]) -> str | None:
+    """Spell a channel as ``ch_names`` do; None where :func:`find_channel` would raise."""
+    with suppress(ValueError):
+        return ch_names[find_channel(name, ch_names)]
+    return None
 
 
 def resolve_picks(info: mne.Info, picks: Any) -> np.ndarray:

@@ -9,8 +9,7 @@ import numpy as np
 from mne_singletrial._log import listing, warn
 from mne_singletrial.core.signal._measures import orient
 from ._arguments import check_choice, check_number
-from ._sites import check_weights, summed
-from ._sites import site_name as site_name
+from ._sites import check_weights, site_name, summed
 from ._trials import Trials
 
 _SHORTEST_BASELINE = 3  # samples

@@ -3,15 +3,15 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from fractions import Fraction
+from functools import partial
 from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
 
 from mne_singletrial._log import listing
-from ._channels import find_channel
+from ._channels import channel_like, find_channel
 
 _FACTOR = re.compile(r"((?:^-?|[+-])\d+(?:/\d+|(?:\.\d+)?(?:e[+-]\d+)?))\*")
 
@@ -82,12 +82,7 @@ def site_weights(site: str, ch_names: Sequence[str]) -> dict[str, float]:
     """Give the weights behind a :func:`site_name`, by the channels as ``ch_names`` spell them."""
     if site in ch_names:
         return {site: 1.0}
-
-    def alike(name: str) -> str | None:
-        with suppress(ValueError):
-            return ch_names[find_channel(name, ch_names)]
-        return None
-
+    alike = partial(channel_like, ch_names=ch_names)
     readings = _readings(site, _exact(ch_names)) or _readings(site, alike)
     if len(readings) > 1 and len(readings[0]) > 1:
         raise ValueError(

@@ -12,8 +12,8 @@ import pytest
 from sklearn.base import clone
 
 import mne_singletrial as st
-from mne_singletrial.contract._component import component_weights, site_name
-from mne_singletrial.contract._sites import site_weights
+from mne_singletrial.contract._component import component_weights
+from mne_singletrial.contract._sites import site_name, site_weights
 
 DIFFERENCE = {"PO7": 1, "PO8": -1}
 

@@ -8,6 +8,10 @@ import mne
 
 TARGETS = "EDF, BrainVision or EEGLAB's .set"
 CONVERT = f"Use the program that wrote it to convert it to {TARGETS}."
+CONVERT_OR_COPY = (
+    f"If the program that wrote it can open it, convert it there to {TARGETS}. If not, copy it "
+    "again from its source."
+)
 AVERAGE = (
     "holds averages, not single trials. Name the continuous or epoched recording that it was made "
     "from; averages cannot be converted back."
@@ -105,10 +109,7 @@ def explain(path: Path, error: Exception) -> str:
     cause = re.split(r"(?<=[.!])\s", text)[0].rstrip(".!")
     telling = isinstance(error, ValueError | RuntimeError | OSError) and 0 < len(cause) < 300
     cause = f" ({cause})" if telling and not _FOR_PROGRAMMERS.search(cause) else ""
-    return (
-        f"{path.name} cannot be read{cause}. If the program that wrote it can open it, convert it "
-        f"there to {TARGETS}. If not, copy it again from its source."
-    )
+    return f"{path.name} cannot be read{cause}. {CONVERT_OR_COPY}"
 
 
 def _missing_package(error: Exception) -> str | None:

@@ -27,7 +27,7 @@ from ._amplifier import recorded_band
 from ._ascii import read_text_samples
 from ._bids import is_bids_recording
 from ._reader import Reader
-from ._recording import Recording, from_segments, marker_table, require_room
+from ._recording import Recording, correct_baseline, from_segments, marker_table, require_room
 from ._siblings import beside, fold
 
 HEADER_ENDINGS = (".vhdr", ".ahdr")
@@ -64,9 +64,6 @@ class BrainVision(Reader):
                 f"The marker file of {self.path.name} is missing, so there are no events. Put "
                 f"'{_marker_name(self.path)}' in its folder."
             )
-        return self._read_triplet()
-
-    def _read_triplet(self) -> Recording:
         if width := _BYTES.get(self.sections["binary infos"]["binaryformat"]):
             require_room(self.data.stat().st_size / width)  # MNE 1.11 makes all its times at once
         raw = _read_samples(self.path, self.sections, self.comment, self.data)
@@ -91,9 +88,7 @@ class BrainVision(Reader):
             data = raw.get_data().reshape(raw.info["nchan"], -1, length).swapaxes(0, 1)
             recording = from_segments(data, raw.info, int(zeros[0] % length), markers)
             recording.notes += notes
-            if recording.data.tmin < 0:  # the format does not say whether this was done
-                recording.data.apply_baseline((None, 0))
-                recording.notes.append("The segments were baseline-corrected up to their event.")
+            correct_baseline(recording, "segments")
             return recording
 
         raw.set_annotations(mne.Annotations(markers["onset"], events["length"] / sfreq, labels))

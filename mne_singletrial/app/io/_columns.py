@@ -5,7 +5,7 @@ Logs, ``events.tsv``, EEGLAB's event fields and the metadata of saved Epochs all
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -96,6 +96,13 @@ def retype(table: pd.DataFrame, *, commas: bool = False) -> pd.DataFrame:
         else:
             table[name] = table[name].mask([is_missing(cell) for cell in cells[name]])
     return table
+
+
+def free_name(name: str, taken: Container[str], prefix: str = "metadata_") -> str:
+    """Prefix a column's name for as long as it is taken."""
+    while name in taken:
+        name = prefix + name
+    return name
 
 
 def stray_words(table: pd.DataFrame) -> list[str]:

@@ -10,7 +10,6 @@ import pandas as pd
 import pymatreader
 
 from ._columns import as_cell
-from ._markers import from_raw
 from ._reader import Reader
 from ._recording import Recording, from_segments, marker_table, require_room
 
@@ -44,13 +43,11 @@ class EEGLAB(Reader):
         return [self.path.with_suffix(".fdt"), self.path.parent / self.datfile]
 
     def read(self) -> Recording:
-        if self.n_trials > 1:
-            return self._read_epochs()
-        raw = self.open_raw()
-        raw.get_data(start=raw.n_times - 1)  # a truncated file fails here, where it can be named
+        return self._read_epochs() if self.n_trials > 1 else super().read()
+
+    def own_markers(self, raw: mne.io.BaseRaw) -> pd.DataFrame:
         samples = pd.to_numeric([as_cell(e.get("latency")) for e in self.events], errors="coerce")
-        markers = _markers((samples - 1) / raw.info["sfreq"], self.events)
-        return from_raw(raw, self.trigger_mask, markers)
+        return _markers((samples - 1) / raw.info["sfreq"], self.events)
 
     def _read_epochs(self) -> Recording:
         require_room(sum(file.stat().st_size for file in self.files()) / 4)

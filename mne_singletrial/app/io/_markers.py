@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mne_singletrial.app._text import count
-from ._recording import Recording, marker_table, require_room
+from ._recording import Recording, marker_table, merge_markers, require_room
 from ._triggers import find_codes
 
 # MNE and EEGLAB write a boundary, ERPLAB -99, Brain Products the next three, and EGI 'epoc'.
@@ -104,5 +104,4 @@ def _add_triggers(
                 f"{label!r} is both an annotation ({gaps.shape[1]}) and a trigger ({len(own)}). "
                 f"They coincide {count(len(twins), 'time')}, and each other is a marker too."
             )
-    both = [table for table in (markers, triggers) if len(table)] or [markers]
-    recording.markers = pd.concat(both).sort_values("onset", kind="stable", ignore_index=True)
+    recording.markers = merge_markers(markers, triggers)

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import mne
 
-from mne_singletrial.core._memory import blocks, require_memory
+from mne_singletrial.core._memory import blocks
 from . import _advice
 from ._complete import complete
 from ._formats import NATIVE, choose_reader, main_file
@@ -68,10 +68,8 @@ def _rehearse(path: Path) -> None:
     data = _read(path).data
     # The samples of a .fdt file are plain numbers, which NumPy reads.
     if not data.preload and Path(data.filenames[0]).suffix.lower() != ".fdt":
-        frame = 8 * data.info["nchan"]
-        require_memory(frame * data.n_times, f"Loading {path.name}", "Split it, or resample it.")
         with _explained(path):
-            for block in blocks(data.n_times, frame, 2**28):
+            for block in blocks(data.n_times, 8 * data.info["nchan"], 2**28):
                 data.get_data(start=block.start, stop=block.stop)
 
 
@@ -80,9 +78,7 @@ def _apart(function: Callable[[Path], T], path: Path) -> T:
         return isolated(function, path)
     except CrashError as crash:
         raise ValueError(
-            f"The library that reads {path.name} crashed on it ({crash}). If the program that "
-            f"wrote it can open it, convert it there to {_advice.TARGETS}. If not, copy it again "
-            "from its source."
+            f"The library that reads {path.name} crashed on it ({crash}). {_advice.CONVERT_OR_COPY}"
         ) from None
 
 

@@ -4,6 +4,7 @@ import glob
 from pathlib import Path
 
 import mne
+import pandas as pd
 
 from . import _bids
 from ._markers import from_raw
@@ -17,11 +18,6 @@ class Reader:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-
-    @staticmethod
-    def main_file(path: Path) -> Path:
-        """Return the file to open in place of ``path``."""
-        return path
 
     def companions(self) -> list[Path]:
         """List the other files that may belong to the recording."""
@@ -41,11 +37,15 @@ class Reader:
         """Give :attr:`Recording.scales`. Most formats hold microvolts."""
         return dict.fromkeys(names, 1e-6)
 
+    def own_markers(self, raw: mne.io.BaseRaw) -> pd.DataFrame | None:
+        """Give the markers, if the file says more of them than MNE's annotations do."""
+        return None
+
     def read(self) -> Recording:
         """Read the recording from its own files."""
         raw = self.open_raw()
         raw.get_data(start=raw.n_times - 1)  # a truncated file fails here, where it can be named
-        return from_raw(raw, self.trigger_mask)
+        return from_raw(raw, self.trigger_mask, self.own_markers(raw))
 
 
 class SingleFile(Reader):

@@ -1,6 +1,8 @@
 """What every reader returns."""
 
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -78,12 +80,25 @@ def marker_table(onsets: Any, labels: Any, fields: Any = None) -> pd.DataFrame:
     return table.dropna(subset="onset").sort_values("onset", kind="stable", ignore_index=True)
 
 
-def set_types(data: Any, kinds: dict[str, str]) -> None:
-    """Change the types of channels of a Raw or Epochs, which MNE refuses within a projector."""
+def merge_markers(*tables: pd.DataFrame) -> pd.DataFrame:
+    """Join tables of markers in order of time. At one time, an earlier table's come first."""
+    filled = [table for table in tables if len(table)] or tables[:1]
+    return pd.concat(filled).sort_values("onset", kind="stable", ignore_index=True)
+
+
+@contextmanager
+def without_projectors(data: Any) -> Iterator[None]:
+    """Set projectors aside for a change of channels, which MNE refuses while there are any."""
     projectors = list(data.info["projs"])
     data.info["projs"].clear()
-    data.set_channel_types(kinds, on_unit_change="ignore")
+    yield
     data.info["projs"].extend(projectors)
+
+
+def set_types(data: Any, kinds: dict[str, str]) -> None:
+    """Change the types of channels of a Raw or Epochs, also of those in a projector."""
+    with without_projectors(data):
+        data.set_channel_types(kinds, on_unit_change="ignore")
 
 
 def require_room(n_values: float) -> None:
@@ -119,3 +134,10 @@ def from_segments(
     marked = np.isin(starts, spoiled.round() // data.shape[-1] * data.shape[-1])
     pauses, onsets = starts[1:] / sfreq, (starts + zero) / sfreq
     return Recording(epochs, markers, pauses, onsets, segmented=True, marked=marked)
+
+
+def correct_baseline(recording: Recording, noun: str) -> None:
+    """Baseline-correct segments of a format that does not say whether that was done."""
+    if recording.data.tmin < 0:
+        recording.data.apply_baseline((None, 0))
+        recording.notes.append(f"The {noun} were baseline-corrected up to their event.")

@@ -10,6 +10,7 @@ import pandas as pd
 from mne_singletrial.contract._table import SAMPLE
 from mne_singletrial.contract._trials import ARTIFACT, RUN
 from mne_singletrial.contract._units import is_signal, is_time, scale_and_unit
+from ._columns import free_name
 
 OWN_CONDITION = "metadata_condition"  # the user's column, since ours names the event
 # A spreadsheet runs a cell that begins with one of these. Set to split at semicolons or tabs, it
@@ -46,9 +47,7 @@ def for_people(
         same = columns.get("recording" if column == RUN else column)
         if column in ("subject", RUN) and (values.astype(object) == same).all():
             continue  # as BIDS's subject mostly is
-        while column in columns or column in table:
-            column = f"metadata_{column}"
-        columns[column] = values
+        columns[free_name(column, {*columns, *table})] = values
     return pd.DataFrame(columns)
 
 

@@ -34,7 +34,8 @@ def find_codes(values: Levels, sfreq: float) -> tuple[list[tuple[int, int]], lis
         n_steps += len(starts) - len(levels)
         codes = _pulses(levels) if pulsed and rest == 0 else [x for x in levels if x[1]]
         found += codes
-        sums |= {dict(levels)[at] for at, _ in set(codes) - set(levels)}
+        shown = dict(levels)
+        sums |= {shown[at] for at, code in codes if shown[at] != code}
     notes = []
     if n_steps:
         notes.append(f"{count(n_steps, 'brief step')} at the edge of a trigger gave no marker.")
@@ -68,10 +69,10 @@ def _lanes(values: Levels, sfreq: float) -> list[Levels]:
     near = np.diff(changes) == 1
     skewed = near & (in_low[1:] != in_low[:-1])
     both = (in_low & in_high) | np.r_[skewed, False] | np.r_[False, skewed]
-    whole = both[:-1] & both[1:] & ~near & (high[changes[1:]] != _rest(high)[0])
+    idle = _rest(high)[0]
+    whole = both[:-1] & both[1:] & ~near & (high[changes[1:]] != idle)
     if whole.any() or both[in_high].sum() > in_high.sum() / 2:
         return [values]
-    idle = _rest(high)[0]
     if idle.bit_count() == 1 and not high[0] & idle:
         idle = 0  # a button that is down most of the time
     return [low, high ^ idle]  # a button may pull its line low

@@ -9,6 +9,7 @@ from mne_singletrial._log import listing
 from mne_singletrial.app._text import count
 from mne_singletrial.app.io._recording import Recording
 from mne_singletrial.app.io._triggers import SETTLING
+from mne_singletrial.contract._conditions import event_names
 from ._names import RESPONSE, STIMULUS, Catalogue, is_range
 
 
@@ -63,8 +64,7 @@ def candidates(recording: Recording, *, named: bool = True) -> pd.DataFrame:
             return markers
         for index, more in markers["fields"].items():
             fields[index] = more | fields[index]
-    names = {code: label for label, code in recording.data.event_id.items()}
-    labels = [names[code] for code in recording.data.events[:, 2]]
+    labels = event_names(recording.data).tolist()
     return pd.DataFrame({"onset": onsets, "label": labels, "fields": fields})
 
 
@@ -91,8 +91,8 @@ def _conditions(
             recording.notes.append(f"Of {event!r}, the recording lacks {listing(lacking)}.")
         for member, labels in found.items():
             # 'target' leaves 'target/left' to an event that names it in full.
-            taken = spelled_out - {member} if member in labels else set()
-            for label in (label for label in labels if label not in taken - set(members)):
+            taken = spelled_out - set(members) if member in labels else set()
+            for label in (label for label in labels if label not in taken):
                 if conditions.setdefault(label, name or event) != (name or event):
                     raise ValueError(
                         f"The events {conditions[label]!r} and {event!r} both mean {label!r}. "

@@ -88,20 +88,19 @@ class Catalogue:
         """List the events, each with how often it occurs."""
         if not self.counts:
             return "The recording has no markers, annotations or triggers."
-        tally = (f"{label!r} ({self.counts[label]})" for label in self.in_order(self.counts))
+        tally = (f"{x!r} ({self.counts[x]})" for x in sorted(self.counts, key=natural_key))
         return f"The recording has: {listing(tally, 80)}."
-
-    def in_order(self, labels: Iterable[str]) -> list[str]:
-        """Sort labels so that 9 comes before 10."""
-        return sorted(set(labels), key=natural_key)
 
     def _has(self, name: str) -> bool:
         return any(_squeeze(label) == _squeeze(name) for label in self.meanings)
 
     def _numbered(self, numbers: range, letter: str, kind: str) -> list[str]:
         found = []
-        for number in sorted({m.number for m in self.meanings.values() if m.number is not None}):
-            sharing = {x: m for x, m in self.meanings.items() if m.number == number in numbers}
+        by_number: dict[int, dict[str, _Meaning]] = {}
+        for label, meaning in self.meanings.items():
+            if meaning.number is not None and meaning.number in numbers:
+                by_number.setdefault(meaning.number, {})[label] = meaning
+        for number, sharing in sorted(by_number.items()):
             of_kind, plain = (
                 [x for x, m in sharing.items() if m.kind == wanted]
                 for wanted in (letter or kind, "")

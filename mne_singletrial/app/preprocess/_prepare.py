@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial.app._settings import Settings
+from mne_singletrial.app.io._columns import free_name
 from mne_singletrial.app.io._recording import Recording
 from mne_singletrial.app.io._table import OWN_CONDITION
 from . import _cleaning
 from ._continuous import check_request, cut_raw
 from ._epoched import select_epochs
 from ._events import candidates, find_trials
-from .behaviour._gather import free_name, gather_behaviour
+from .behaviour._gather import gather_behaviour
 from .behaviour._logs import Sheet
 from .behaviour._query import matches_query
 from .channels._reference import describe_reference, take_average_projector

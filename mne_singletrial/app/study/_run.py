@@ -114,13 +114,15 @@ def _plan(
     runs: dict[str, list[str]] = {}
     for name in paths:
         runs.setdefault(subjects[name] if subjects else name, []).append(name)
+    for names in runs.values():
+        names.sort(key=natural_key)
     if Path(GROUP).stem in map(str.casefold, runs):
         raise ValueError(f"A subject cannot be named as the report {GROUP} is. Change --subject.")
     return {
         job: Job(
             job,
-            {name: paths[name] for name in sorted(names, key=natural_key)},
-            {name: sheets[name] for name in sorted(names, key=natural_key) if name in sheets},
+            {name: paths[name] for name in names},
+            {name: sheets[name] for name in names if name in sheets},
             settings,
             store.folder,
         )

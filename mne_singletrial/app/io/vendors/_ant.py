@@ -8,7 +8,7 @@ import numpy as np
 
 from mne_singletrial.app.io._advice import CONVERT
 from mne_singletrial.app.io._isolation import CrashError, isolated
-from ._named import NamedReader, require_room
+from ._named import NamedReader, require_bytes
 
 
 class ANT(NamedReader):
@@ -35,7 +35,7 @@ class ANT(NamedReader):
         ]
         if not any(is_eeg):
             raise ValueError(f"{self.path.name} has no channel in microvolts. {CONVERT}")
-        require_room(self.path, 12 * len(names) * file.get_sample_count())
+        require_bytes(self.path, 12 * len(names) * file.get_sample_count())
         data = parser.read_data(file)
         data *= np.where(np.isin(units, ["uv", "µv"]), 1e-6, 1)[:, None]
         kinds = ["eeg" if eeg else "misc" for eeg in is_eeg]

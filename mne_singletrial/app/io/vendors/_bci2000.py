@@ -6,13 +6,12 @@ from urllib.parse import unquote
 
 import mne
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from mne_singletrial.app.io._advice import CONVERT
 from mne_singletrial.app.io._reader import SingleFile
-from mne_singletrial.app.io._recording import Recording, marker_table
-from ._named import require_room
+from mne_singletrial.app.io._recording import Recording, marker_table, merge_markers
+from ._named import require_bytes
 
 _TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _VOLTS = {"": 1e-6, "muV": 1e-6, "uV": 1e-6, "mV": 1e-3, "V": 1.0}
@@ -30,7 +29,7 @@ class BCI2000(SingleFile):
         frame = np.dtype([signal, ("states", "u1", (int(sizes["statevectorlen"]),))])
         start = int(sizes["headerlen"])
         n_times = (size - start) // frame.itemsize
-        require_room(self.path, size + 8 * n_channels * n_times)
+        require_bytes(self.path, size + 8 * n_channels * n_times)
         frames = np.fromfile(self.path, frame, n_times, offset=start)
 
         rate = re.search(r"\sSamplingRate= *([\d.]+)(Hz)?\s", self.header)
@@ -56,8 +55,7 @@ class BCI2000(SingleFile):
         tables = [marker_table(samples / sfreq, codes[samples])]
         if (attended := self._state(frames["states"], "StimulusType")[samples]).any():
             tables.append(marker_table(samples / sfreq, np.where(attended, "target", "nontarget")))
-        markers = pd.concat(tables).sort_values("onset", kind="stable", ignore_index=True)
-        return Recording(raw, markers)
+        return Recording(raw, merge_markers(*tables))
 
     def _list(self, name: str) -> list[str]:
         """Give a parameter's values, which follow their number or their labels."""

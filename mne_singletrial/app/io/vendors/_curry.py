@@ -12,7 +12,7 @@ import mne
 from mne_singletrial.app._text import decode
 from mne_singletrial.app.io._advice import CONVERT, SEGMENTS
 from mne_singletrial.app.io._siblings import beside
-from ._named import NamedReader, require_room
+from ._named import NamedReader, require_bytes
 
 _HEADERS = {".cdt": (".cdt.dpa", ".cdt.dpo"), ".dat": (".dap",)}
 
@@ -47,7 +47,7 @@ class Curry(NamedReader):
         ):
             if re.search(found, self.header, re.DOTALL):
                 raise ValueError(f"{name} holds {what}, which MNE cannot read. {CONVERT}")
-        require_room(self.path, self.path.stat().st_size)  # curryreader loads it to see its size
+        require_bytes(self.path, self.path.stat().st_size)  # curryreader loads it to see its size
         return super().open_raw()
 
     def open_named(self, path: Path) -> mne.io.BaseRaw:

@@ -15,7 +15,7 @@ import numpy as np
 
 from mne_singletrial.app.io._advice import AVERAGE, SEGMENTS
 from mne_singletrial.app.io._reader import Folder, SingleFile
-from ._named import NamedReader, require_room
+from ._named import NamedReader, require_bytes
 
 # A version, a date and a time, in big-endian numbers.
 SIGNATURE = (
@@ -54,7 +54,7 @@ class SimpleBinary(SingleFile):
         labels[labels == _EPOCH_BEGINS] = "boundary"
         raw.set_annotations(mne.Annotations(samples[begins] / sfreq, 0, list(labels[begins])))
         if bits and full_scale and np.isclose(raw.info["chs"][0]["cal"], full_scale / 2**bits):
-            require_room(self.path, 8 * n_rows * n_times)
+            require_bytes(self.path, 8 * n_rows * n_times)
             raw.load_data().apply_function(lambda microvolts: 1e-6 * microvolts, picks="all")
         return raw
 

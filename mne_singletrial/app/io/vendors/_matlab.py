@@ -14,9 +14,14 @@ from mne_singletrial._log import listing
 from mne_singletrial.app.io._advice import AVERAGE, TARGETS
 from mne_singletrial.app.io._eeglab import EEGLAB
 from mne_singletrial.app.io._reader import Reader
-from mne_singletrial.app.io._recording import Recording, from_segments, marker_table
+from mne_singletrial.app.io._recording import (
+    Recording,
+    correct_baseline,
+    from_segments,
+    marker_table,
+)
 from mne_singletrial.app.io._siblings import beside
-from ._named import NamedReader, require_room
+from ._named import NamedReader, require_bytes
 
 _VOLTS = {"V": 1.0, "mV": 1e-3}
 
@@ -48,7 +53,7 @@ class Matlab(Reader):
 
     def read(self) -> Recording:
         name = self.path.name
-        require_room(self.path, 3 * self.path.stat().st_size)
+        require_bytes(self.path, 3 * self.path.stat().st_size)
         saved = pymatreader.read_mat(str(self.path), ignore_fields=["previous"])
         saved = {key: value for key, value in saved.items() if not key.startswith("__")}
         if _has(saved.get("EEG", saved), "srate", "nbchan", "data"):
@@ -112,9 +117,7 @@ class Matlab(Reader):
             f"FieldTrip's values were taken as EEG in {unit if unit in _VOLTS else 'µV'}, and the "
             f"trials' events are {events}."
         )
-        if recording.data.tmin < 0:  # the format does not say whether this was done
-            recording.data.apply_baseline((None, 0))
-            recording.notes.append("The trials were baseline-corrected up to their event.")
+        correct_baseline(recording, "trials")
         return recording
 
 

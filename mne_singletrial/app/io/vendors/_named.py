@@ -12,7 +12,7 @@ from mne_singletrial.app.io._reader import Reader
 from mne_singletrial.core._memory import require_memory
 
 
-def require_room(path: Path, n_bytes: float) -> None:
+def require_bytes(path: Path, n_bytes: float) -> None:
     """Refuse a file that has to be loaded whole, and would not fit."""
     require_memory(
         n_bytes, f"Reading {path.name}", "Split it, or convert it to EDF or BrainVision."
@@ -41,7 +41,7 @@ class NamedReader(Reader):
 
     def load(self, raw: mne.io.BaseRaw) -> None:
         """Load the samples while the links to them last."""
-        require_room(self.path, 8 * raw.info["nchan"] * raw.n_times)
+        require_bytes(self.path, 8 * raw.info["nchan"] * raw.n_times)
         raw.load_data()
 
     @contextmanager

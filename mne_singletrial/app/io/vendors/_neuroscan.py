@@ -18,7 +18,7 @@ from mne_singletrial.app.io._advice import AVERAGE, CONVERT, SEGMENTS
 from mne_singletrial.app.io._markers import from_raw
 from mne_singletrial.app.io._reader import Reader
 from mne_singletrial.app.io._recording import Recording
-from ._named import require_room
+from ._named import require_bytes
 
 
 def _layout(size: int, **fields: tuple[str, int]) -> np.dtype[Any]:
@@ -76,7 +76,7 @@ class Neuroscan(Reader):
 
         raw = self._deferred(width, n_times) if block == 1 else None
         if raw is None:
-            require_room(self.path, (8 + width) * n_channels * n_times)
+            require_bytes(self.path, (8 + width) * n_channels * n_times)
             data = _digits(body, width, setup)[:n_times].T.astype(float)
             data -= channels["zero"][:, None]
             data *= (

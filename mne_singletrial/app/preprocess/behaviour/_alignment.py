@@ -37,15 +37,14 @@ def _pairs(ours: Sequence[Hashable], theirs: Sequence[Hashable]) -> dict[int, in
         return {}
 
     # A gap could slide as far as the codes on one side of it repeat those on the other.
+    doubted_ours, doubted_theirs = set(), set()
     for i, j, size in blocks:
-        for first, other, step in (i - 1, j - 1, -1), (i + size, j + size, 1):
-            reach = 0
-            while _same(ours, theirs, first + step * reach, other + step * reach):
-                reach += 1
-            for offset in range(0, step * reach, step):
-                pairs.pop(first + offset, None)
-                pairs = {a: b for a, b in pairs.items() if b != other + offset}
-    return pairs
+        for a, b, step in (i - 1, j - 1, -1), (i + size, j + size, 1):
+            while _same(ours, theirs, a, b):
+                doubted_ours.add(a)
+                doubted_theirs.add(b)
+                a, b = a + step, b + step
+    return {i: j for i, j in pairs.items() if i not in doubted_ours and j not in doubted_theirs}
 
 
 def _same(ours: Sequence[Hashable], theirs: Sequence[Hashable], i: int, j: int) -> bool:

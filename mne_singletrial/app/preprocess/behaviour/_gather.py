@@ -1,12 +1,11 @@
 """Joining each trial to its metadata: the file's own, a log's, and the responses."""
 
-from collections.abc import Container
 from typing import NamedTuple
 
 import pandas as pd
 
 from mne_singletrial.app._settings import Settings
-from mne_singletrial.app.io._columns import retype, stray_words
+from mne_singletrial.app.io._columns import free_name, retype, stray_words
 from mne_singletrial.app.io._recording import Recording
 from mne_singletrial.app.preprocess._events import is_pool
 from ._logs import Sheet
@@ -67,13 +66,6 @@ def gather_behaviour(
     metadata = pd.DataFrame(columns, rows)
     recording.notes += stray_words(metadata)
     return Behaviour(metadata, responses, remarks)
-
-
-def free_name(name: str, taken: Container[str], prefix: str = "metadata_") -> str:
-    """Prefix a column's name for as long as it is taken."""
-    while name in taken:
-        name = prefix + name
-    return name
 
 
 def _pair(

@@ -33,6 +33,7 @@ class Pairing:
         self.markers = candidates(recording)
         self.catalogue = Catalogue([*self.markers["label"], *trials["label"]], recording.codes)
         self.labels = trials["label"].to_numpy()
+        self.conditions = trials.groupby("condition")["label"].unique()
 
     def by_codes(self, name: str) -> tuple[Rows, str]:
         """Pair by the sequence of a column's codes. Also say how it went."""
@@ -111,11 +112,10 @@ class Pairing:
     def _names(self, column: pd.Series) -> dict[str, Hashable]:
         """Give each label the value in a column that names it, as --event or as its condition."""
         names: dict[str, Hashable] = {}
-        conditions = self.trials.groupby("condition")["label"].unique()
         for value in column.dropna().unique().tolist():
             text = str(value).removesuffix(".0")
             with suppress(ValueError):  # a word of the log's own may look like a bad range
-                for label in self.catalogue.find(text) or conditions.get(text, []):
+                for label in self.catalogue.find(text) or self.conditions.get(text, []):
                     if text == label or label not in names:
                         names[label] = value
         return names

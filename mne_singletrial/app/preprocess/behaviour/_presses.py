@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mne_singletrial._log import listing
-from mne_singletrial.app.io._recording import Recording
+from mne_singletrial.app.io._recording import Recording, merge_markers
 from mne_singletrial.app.preprocess._names import RESPONSE, STIMULUS, Catalogue, is_range
 
 Times = NDArray[np.float64]
@@ -33,8 +33,7 @@ def restore_responses(recording: Recording, responses: Sequence[str]) -> None:
         return
     labels = [label for member in members for label in recorded.find(member, RESPONSE)]
     if labels:
-        both = pd.concat([recording.markers, own[own["label"].isin(labels)]])
-        recording.markers = both.sort_values("onset", kind="stable", ignore_index=True)
+        recording.markers = merge_markers(recording.markers, own[own["label"].isin(labels)])
         recording.notes.append("events.tsv has none of the responses, so the recording's count.")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mne_singletrial._log import listing
 from mne_singletrial.app._settings import Settings
-from mne_singletrial.app.io._recording import Recording, set_types
+from mne_singletrial.app.io._recording import Recording, set_types, without_projectors
 from mne_singletrial.contract._channels import channel_key, find_channel
 from mne_singletrial.contract._component import component_weights
 from mne_singletrial.tracking._cooperative import CooperativeRBPF
@@ -79,7 +79,7 @@ def set_up_channels(recording: Recording, settings: Settings) -> tuple[Settings,
     types = dict(zip(data.ch_names, data.get_channel_types(), strict=True))
     spare = [name for name in reference + restored if types[name] == "misc"]
     set_types(data, dict.fromkeys(spare, "eeg") | dict.fromkeys(eyes, "eog"))
-    scales = {i: recording.scales.get(name, 1.0) for i, name in enumerate(data.ch_names)}
+    scales = [recording.scales.get(name, 1.0) for name in data.ch_names]
     recording.notes += tidy_channels(data, kept)
     set_unit(recording, scales, settings.unit)
     roles = _roles(data.ch_names, settings)
@@ -131,10 +131,8 @@ def _add_reference(recording: Recording, name: str) -> None:
     if averaged or recording.unreferenced:
         reason = "its reference is already the average" if averaged else "BioSemi uses none"
         raise ValueError(f"The online reference {name} cannot be restored to this file: {reason}.")
-    projectors = list(data.info["projs"])
-    data.info["projs"].clear()  # MNE would refuse
-    mne.add_reference_channels(data, [name], copy=False)
-    data.info["projs"].extend(projectors)
+    with without_projectors(data):
+        mne.add_reference_channels(data, [name], copy=False)
 
 
 def _online_reference(recording: Recording, settings: Settings, roles: Roles) -> list[str]:

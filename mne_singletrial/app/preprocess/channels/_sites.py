@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
-from mne_singletrial.contract._channels import find_channel
+from mne_singletrial.contract._channels import channel_like, find_channel
 from mne_singletrial.contract._component import Component, component_weights
 from mne_singletrial.contract._sites import summed
 
@@ -31,7 +30,7 @@ def with_weights(component: Component, ch_names: Sequence[str]) -> Component:
 
 def _read_sum(text: str, ch_names: Sequence[str]) -> Terms:
     """Give the terms of a sum, or none if the text is to be taken for one name."""
-    if _channel(text, ch_names) or not re.search(r"[-+*−]", text):
+    if channel_like(text, ch_names) or not re.search(r"[-+*−]", text):
         return []
     terms = _terms(text.replace("−", "-"), ch_names)
     if not terms:  # the error is to name the part that is no channel
@@ -50,16 +49,10 @@ def _terms(text: str, ch_names: Sequence[str]) -> Terms:
     """Cut at signs, as late as will leave channels on both sides: names may hold signs too."""
     signs = [match.start() for match in re.finditer(r"(?<=.)[+-]", text)]
     for cut in [len(text), *reversed(signs)]:
-        if (term := _TERM.fullmatch(text[:cut])) and (name := _channel(term[3], ch_names)):
+        if (term := _TERM.fullmatch(text[:cut])) and (name := channel_like(term[3], ch_names)):
             first = [(name, float(Fraction(term[1] + (term[2] or "1"))))]
             if cut == len(text):
                 return first
             if rest := _terms(text[cut:], ch_names):
                 return first + rest
     return []
-
-
-def _channel(name: str, ch_names: Sequence[str]) -> str | None:
-    with suppress(ValueError):
-        return ch_names[find_channel(name, ch_names)]
-    return None

@@ -13,8 +13,8 @@ _IMPOSSIBLE, _ODD = (1e-7, 2e-2), (1e-6, 2e-3)
 _N_SECONDS = 100
 
 
-def set_unit(recording: Recording, scales: dict[int, float], unit: str | None) -> None:
-    """Apply the user's ``unit`` to loaded data, and check their size. ``scales`` go by index."""
+def set_unit(recording: Recording, scales: list[float], unit: str | None) -> None:
+    """Apply the user's ``unit`` to loaded data, and check their size. Each channel has a scale."""
     data = recording.data
     eeg = mne.pick_types(data.info, eeg=True, exclude=[])
     if not len(eeg):
@@ -22,13 +22,11 @@ def set_unit(recording: Recording, scales: dict[int, float], unit: str | None) -
             raise ValueError("--unit is for EEG, and there is no EEG channel.")
         return
     if unit:
-        ((usual, _),) = Counter(scales.get(i) for i in eeg).most_common(1)
-        eyes = [
-            i for i in mne.pick_types(data.info, eog=True, exclude=[]) if scales.get(i) == usual
-        ]
+        ((usual, _),) = Counter(scales[i] for i in eeg).most_common(1)
+        eyes = [i for i in mne.pick_types(data.info, eog=True, exclude=[]) if scales[i] == usual]
         factors = np.ones((len(data.ch_names), 1))
         for index in [*eeg, *eyes]:
-            factors[index] = UNITS[unit] / scales.get(index, 1.0)
+            factors[index] = UNITS[unit] / scales[index]
         data.apply_function(lambda x: np.multiply(x, factors, out=x), "all", channel_wise=False)
 
     spans = _spans(data, eeg)
