@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from mne_singletrial._log import listing
+from mne_singletrial._workers import run_jobs
 from mne_singletrial.app._settings import Settings, unit_name
 from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._group import GroupAnalysis
@@ -26,7 +27,6 @@ from ._job import Job, run_job
 from ._lock import holding
 from ._store import GROUP, STUDY, TABLE, Record, Store
 from ._subjects import find_subjects
-from ._workers import run_jobs
 
 
 @dataclass(frozen=True)

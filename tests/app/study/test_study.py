@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import mne_singletrial as st
+from mne_singletrial._workers import run_jobs
 from mne_singletrial.app.io._paths import unique_names
 from mne_singletrial.app.study import _job, _run, _store
-from mne_singletrial.app.study._workers import run_jobs
 
 QUICK = {"events": 6, "method": "MovingAverage", "verbose": "error"}
 

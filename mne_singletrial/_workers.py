@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import joblib
 from joblib.externals.loky import BrokenProcessPool
@@ -14,11 +14,14 @@ _DIED = (
     "may have ended the process, as it does when memory runs out."
 )
 
-Outcome = tuple[str, str | None]  # a job's name, and its failure or None
-Work = Callable[[Any], Outcome]
+_Result = TypeVar("_Result")
+Outcome = tuple[str, _Result | str]  # a job's name, and its result or the cause of its failure
+Work = Callable[[Any], Outcome[_Result]]
 
 
-def run_jobs(work: Work, jobs: dict[str, Any], n_jobs: int, scheduler: Any) -> Iterator[Outcome]:
+def run_jobs(
+    work: Work[_Result], jobs: dict[str, Any], n_jobs: int, scheduler: Any
+) -> Iterator[Outcome[_Result]]:
     """Yield each job's outcome as it ends. A job that kills its worker fails alone.
 
     With one job at a time there is no worker. The readers that can crash run apart even then.
@@ -31,16 +34,18 @@ def run_jobs(work: Work, jobs: dict[str, Any], n_jobs: int, scheduler: Any) -> I
         yield from map(work, jobs.values())
 
 
-def _in_processes(work: Work, jobs: dict[str, Any], n_jobs: int) -> Iterator[Outcome]:
-    def pool(chosen: list[Any]) -> Iterator[Outcome]:
+def _in_processes(
+    work: Work[_Result], jobs: dict[str, Any], n_jobs: int
+) -> Iterator[Outcome[_Result]]:
+    def pool(chosen: list[Any]) -> Iterator[Outcome[_Result]]:
         parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
         return iter(parallel(map(joblib.delayed(work), chosen)))
 
     waiting = dict(jobs)
     try:
-        for name, failure in pool(list(jobs.values())):
+        for name, result in pool(list(jobs.values())):
             del waiting[name]
-            yield name, failure
+            yield name, result
     except BrokenProcessPool:
         # There is no telling which job it was. One at a time, each also has all the memory.
         for name, job in waiting.items():
@@ -50,7 +55,9 @@ def _in_processes(work: Work, jobs: dict[str, Any], n_jobs: int) -> Iterator[Out
                 yield name, _DIED
 
 
-def _on_cluster(work: Work, jobs: dict[str, Any], scheduler: Any) -> Iterator[Outcome]:
+def _on_cluster(
+    work: Work[_Result], jobs: dict[str, Any], scheduler: Any
+) -> Iterator[Outcome[_Result]]:
     try:
         import distributed
     except ImportError as error:
