@@ -1,5 +1,7 @@
 """Every statistic in the group's report, from the recordings' records."""
 
+from collections.abc import Iterable, Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -33,11 +35,21 @@ class GroupAnalysis:
     """All that the group's report says of ``records``, whose rows are in ``table``.
 
     ``noun`` is the column that names a row's record. A subject's runs count as one recording.
+    ``formulas`` are the models to test, and ``odd`` says by record why the group's model finds
+    someone odd. ``problems`` says which tests could not be made.
     """
 
     def __init__(
-        self, table: pd.DataFrame, records: dict[str, dict], noun: str = "recording"
+        self,
+        table: pd.DataFrame,
+        records: dict[str, dict],
+        noun: str = "recording",
+        *,
+        formulas: Iterable[str] = (),
+        odd: Mapping[str, Iterable[str]] | None = None,
     ) -> None:
+        self.formulas, self.odd = tuple(formulas), dict(odd or {})
+        self.problems: list[str] = []
         self.table = table = table.assign(recording=table[noun])
         self.records, self.noun = records, noun
         summaries = [

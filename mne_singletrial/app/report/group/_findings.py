@@ -4,7 +4,7 @@ import pandas as pd
 
 from mne_singletrial._log import listing
 from mne_singletrial.app._text import count
-from mne_singletrial.app.analysis._group import GroupResult
+from mne_singletrial.app.analysis._group import GroupAnalysis, GroupResult
 from mne_singletrial.app.report._words import effect, number, title, words
 from mne_singletrial.contract._table import MEASURES
 
@@ -66,5 +66,15 @@ def describe_group(result: GroupResult, noun: str = "recording") -> list[str]:
     return sentences + [
         f"From first trial to last, {words(test.measure)} changes on average by "
         f"{effect(test, unit, across)}."
+        for test in result.trends
+    ]
+
+
+def describe_tests(group: GroupAnalysis) -> list[str]:
+    """Say what the tests across recordings show."""
+    return [
+        f"{title(result.summaries.iloc[0])}: from first trial to last, {words(test.measure)} "
+        f"changes by {effect(test, result.summaries['unit'].iloc[0])}."
+        for result in group.results
         for test in result.trends
     ]
