@@ -4,9 +4,11 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 
 from mne_singletrial import datasets
+from mne_singletrial.datasets import _download
 
 
 @pytest.fixture
@@ -19,7 +21,7 @@ def server(data_dir, tmp_path, monkeypatch):
             if httpd.fault == "missing":
                 self.send_error(404)
                 return
-            content = next(data_dir.glob(f"*/{self.path.rsplit('/', 1)[1]}")).read_bytes()
+            content = next(data_dir.glob(f"**/{self.path.rsplit('/', 1)[1]}")).read_bytes()
             self.send_response(200)
             self.end_headers()
             self.wfile.write(content[:-1] if httpd.fault == "truncated" else content)
@@ -29,7 +31,7 @@ def server(data_dir, tmp_path, monkeypatch):
 
     with HTTPServer(("127.0.0.1", 0), Handler) as httpd:
         httpd.asked, httpd.fault = [], None
-        monkeypatch.setattr(datasets, "_HOST", f"http://127.0.0.1:{httpd.server_port}")
+        monkeypatch.setattr(_download, "_HOST", f"http://127.0.0.1:{httpd.server_port}")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setenv("MNE_SINGLETRIAL_DATA", str(tmp_path / "data"))
         thread = threading.Thread(target=httpd.serve_forever, args=(0.01,))
@@ -148,3 +150,55 @@ def test_the_muse_runs_keep_their_markers_when_joined(local):
     np.testing.assert_array_equal(events[:, 0], np.flatnonzero(table[:, -1]))
     np.testing.assert_array_equal(events[:, 2], table[events[:, 0], -1])
     np.testing.assert_allclose(raw.get_data(units="uV").T, table[:, 1:5])
+
+
+def test_erp_core_is_downloaded_from_its_two_sources(server, data_dir, tmp_path):
+    for path in datasets.fetch_erp_core("N400"):
+        assert path.read_bytes() == (data_dir / path.relative_to(tmp_path / "data")).read_bytes()
+    assert len(server.asked) == 22
+    assert server.asked[0].endswith(
+        "/data/ERPCORE/N400/Validation%20and%20Test%20Datasets/erpcore_N400_test.csv"
+    )
+    assert re.fullmatch(
+        r"/nemarDatasets/nm000132/[0-9a-f]{40}/sub-040/eeg/sub-040_task-N400_events.tsv",
+        server.asked[-1],
+    )
+
+
+def test_an_unknown_task_gets_the_list(local):
+    with pytest.raises(ValueError, match="'N170', 'N400'"):
+        datasets.load_erp_core("P3")
+
+
+@pytest.mark.parametrize(
+    ("task", "condition", "codes"),
+    [("N170", "face", range(1, 41)), ("N400", "related", [211, 212])],
+)
+def test_every_erp_core_trial_is_paired_with_its_own_event(local, data_dir, task, condition, codes):
+    people = datasets.load_erp_core(task)
+    assert len(people) == 20
+    for name, epochs in people.items():
+        log = pd.read_csv(data_dir / f"erp_core/events/{name}_task-{task}_events.tsv", sep="\t")
+        at = np.abs(log["onset"].to_numpy() - epochs.events[:, :1] / 128).argmin(axis=1)
+        shown = log["value"].iloc[at].astype(int)
+        is_condition = epochs.events[:, 2] == epochs.event_id[condition]
+        np.testing.assert_array_equal(is_condition, shown.isin(codes))
+        delay = np.diff(log["sample"])[at] / 1024
+        np.testing.assert_allclose(epochs.metadata["rt"], delay - 0.026, atol=1e-3)
+        if task == "N170":
+            np.testing.assert_array_equal(epochs.metadata["item"], shown)
+    assert task == "N400" or len(people["sub-016"]["face"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("task", "lower", "higher", "window"),
+    [("N170", "face", "car", (0.11, 0.15)), ("N400", "unrelated", "related", (0.3, 0.5))],
+)
+def test_erp_core_shows_its_textbook_effects(local, task, lower, higher, window):
+    effects = [
+        epochs[higher].get_data(None, None, "uV", *window).mean()
+        - epochs[lower].get_data(None, None, "uV", *window).mean()
+        for epochs in datasets.load_erp_core(task).values()
+    ]
+    assert 2 < np.mean(effects) < 10
+    assert np.sum(np.greater(effects, 0)) >= 16

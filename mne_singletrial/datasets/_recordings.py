@@ -1,10 +1,5 @@
-"""Public EEG recordings, downloaded on first use and checked against their SHA-256.
+"""Continuous recordings: the EEGLAB tutorial, children guessing numbers, a Muse headband."""
 
-They are kept in the folder that the environment variable ``MNE_SINGLETRIAL_DATA`` names, or else
-in the user's cache folder. A folder that already holds the files is only read.
-"""
-
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from types import MappingProxyType
@@ -12,27 +7,18 @@ from types import MappingProxyType
 import mne
 import numpy as np
 import pandas as pd
-import pooch
 
-__all__ = [
-    "THOUGHT_DIGITS",
-    "fetch_eeglab",
-    "fetch_guess_the_number",
-    "fetch_muse",
-    "load_eeglab",
-    "load_eeglab_targets",
-    "load_guess_the_number",
-    "load_muse",
-]
+from ._download import fetch, read_hashes
 
-_HOST = "https://raw.githubusercontent.com"
-_SOURCES = {
-    "eeglab": "sccn/eeglab/94b8557aa27484c4e2cb4775315802d420b93f32/sample_data",
-    "guess_the_number": "NEUROINFORMATICS-GROUP-FAV-KIV-ZCU/guess_the_number/"
-    "c119ba2d6d3264b68774fa2355865a0a129d0b47/data/numbers",
-    "muse": "alexandrebarachant/muse-lsl/d9f39dd73b470920c6f3b91263b11b7b1dd2e54e/"
-    "data/visual/P300/subject1/session1",
-}
+_EEGLAB = "sccn/eeglab/94b8557aa27484c4e2cb4775315802d420b93f32/sample_data"
+_GUESS_THE_NUMBER = (
+    "NEUROINFORMATICS-GROUP-FAV-KIV-ZCU/guess_the_number/"
+    "c119ba2d6d3264b68774fa2355865a0a129d0b47/data/numbers"
+)
+_MUSE = (
+    "alexandrebarachant/muse-lsl/d9f39dd73b470920c6f3b91263b11b7b1dd2e54e/"
+    "data/visual/P300/subject1/session1"
+)
 _CHILDREN = {  # the school's folder, and the digit
     "DoD_2015_02": ("DoD", 6),
     "DoD_2015_04": ("DoD", 7),
@@ -70,9 +56,9 @@ def fetch_eeglab() -> Path:
     >>> datasets.fetch_eeglab().name  # doctest: +SKIP
     'eeglab_data.set'
     """
-    _fetch("eeglab", "eeglab_chan32.locs")
-    _fetch("eeglab", "eeglab_data.fdt")
-    return _fetch("eeglab", "eeglab_data.set")
+    fetch("eeglab/eeglab_chan32.locs", _EEGLAB)
+    fetch("eeglab/eeglab_data.fdt", _EEGLAB)
+    return fetch("eeglab/eeglab_data.set", _EEGLAB)
 
 
 def fetch_guess_the_number(name: str = "SPSD_3_2_2015_01") -> Path:
@@ -102,10 +88,10 @@ def fetch_guess_the_number(name: str = "SPSD_3_2_2015_01") -> Path:
     """
     if name not in _CHILDREN:
         raise ValueError(f"There is no recording {name!r}. Choose from {list(_CHILDREN)}.")
-    school = f"{_CHILDREN[name][0]}/"
-    _fetch("guess_the_number", f"{name}.eeg", school)
-    _fetch("guess_the_number", f"{name}.vmrk", school)
-    return _fetch("guess_the_number", f"{name}.vhdr", school)
+    folder = f"{_GUESS_THE_NUMBER}/{_CHILDREN[name][0]}"
+    fetch(f"guess_the_number/{name}.eeg", folder)
+    fetch(f"guess_the_number/{name}.vmrk", folder)
+    return fetch(f"guess_the_number/{name}.vhdr", folder)
 
 
 def fetch_muse() -> list[Path]:
@@ -128,8 +114,8 @@ def fetch_muse() -> list[Path]:
     >>> len(datasets.fetch_muse())  # doctest: +SKIP
     6
     """
-    keys = sorted(key for key in _hashes() if key.startswith("muse/"))
-    return [_fetch(*key.split("/")) for key in keys]
+    keys = sorted(key for key in read_hashes() if key.startswith("muse/"))
+    return [fetch(key, _MUSE) for key in keys]
 
 
 def load_eeglab() -> mne.io.BaseRaw:
@@ -248,30 +234,3 @@ def load_muse() -> mne.io.BaseRaw:
             names = np.where(marker[samples] == 2, "target", "standard")
             runs.append(run.set_annotations(mne.Annotations(run.times[samples], 0, names)))
         return mne.concatenate_raws(runs)
-
-
-def _hashes() -> dict[str, str]:
-    lines = Path(__file__).with_name("_datasets.sha256").read_text("ascii").splitlines()
-    return {key: digest for digest, key in map(str.split, lines)}
-
-
-def _fetch(dataset: str, name: str, remote_folder: str = "") -> Path:
-    root = os.environ.get("MNE_SINGLETRIAL_DATA") or pooch.os_cache("mne-singletrial")
-    path = Path(root).expanduser().absolute() / dataset / name
-    digest = _hashes()[f"{dataset}/{name}"]
-    if path.exists():
-        # pooch would download over it, and it may be the user's own work.
-        if pooch.file_hash(str(path)) != digest:
-            raise ValueError(
-                f"{path} differs from the published file. Move or delete it to download it anew."
-            )
-        return path
-    url = f"{_HOST}/{_SOURCES[dataset]}/{remote_folder}{name}"
-    try:
-        pooch.retrieve(url, f"sha256:{digest}", fname=name, path=path.parent)
-    except OSError as error:  # the network's errors as well as the disk's
-        raise OSError(
-            f"Could not download {url} to {path.parent}: {error}\nPut the file there yourself, "
-            "or set MNE_SINGLETRIAL_DATA to a folder that holds it or can be written to."
-        ) from error
-    return path
