@@ -8,9 +8,10 @@ weighted by its restricted likelihood. So it is over the size of the level's ste
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from .kalman._walks import Walks
+from .signal._bases import cosine_basis
 
 # The variance of a step between runs, over the noise's: from none to speak of, to a free level.
 _RUN_STEPS = np.geomspace(0.01, 1e5, 8)
@@ -42,35 +43,67 @@ def regress(
     Without ``drifting`` the level is constant, and this is weighted least squares. With it, the
     level may also step before the trials that are ``breaks``.
     """
-    n_trials = len(values)
-    extra = np.empty((n_trials, 0)) if nuisance is None else nuisance
+    extra = np.empty((len(values), 0)) if nuisance is None else nuisance
     units = values.std(), predictor.std()
     columns = np.column_stack([values / units[0], predictor / units[1], extra])
     columns -= columns.mean(axis=0)
-    # The level's variance over the whole series: from below the noise's to far above it.
-    totals = np.geomspace(0.3, 30 * n_trials, 12) if drifting else np.zeros(1)
-    steps = np.outer(np.diff(positions) / np.ptp(positions), totals)
-    if drifting and breaks is not None and breaks.any():
-        between = np.multiply.outer(breaks[1:], _RUN_STEPS)
-        steps = (steps[..., None] + between[:, None]).reshape(len(steps), -1)
+    steps = _level_steps(positions, breaks) if drifting else np.zeros((len(values) - 1, 1))
     white, log_determinant = _innovations(columns, variances / np.median(variances), steps)
 
     fits = np.array([_least_squares(one[:, 0], one[:, 1:]) for one in white])
     slope, error, dof, correlation, evidence = fits.T
     weights = special.softmax(evidence - log_determinant / 2)
+    scale = units[0] / units[1]
+    middle, low, high, p = mix(slope, error, dof, weights, level)
+    return Slope(middle * scale, low * scale, high * scale, p, weights @ correlation)
+
+
+def mix(
+    slope: np.ndarray, error: np.ndarray, dof: np.ndarray, weights: np.ndarray, level: float
+) -> tuple[float, float, float, float]:
+    """Give the median, interval and p-value of a mixture of Student's t distributions."""
 
     def quantile(share: float) -> float:
-        each = slope + error * stats.t.ppf(share, dof)
+        each = slope + error * special.stdtrit(dof, share)
         margin = 1e-3 * error.min()
         return optimize.brentq(
             lambda x: weights @ special.stdtr(dof, (x - slope) / error) - share,
             each.min() - margin,
             each.max() + margin,
-        ) * (units[0] / units[1])
+        )
 
     tail = min(weights @ special.stdtr(dof, sign * slope / error) for sign in (-1, 1))
     low, middle, high = (quantile(share) for share in ((1 - level) / 2, 0.5, (1 + level) / 2))
-    return Slope(middle, low, high, 2 * tail, weights @ correlation)
+    return middle, low, high, 2 * tail
+
+
+def whiten(
+    columns: np.ndarray, variances: np.ndarray, positions: np.ndarray, breaks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Take the level out of ``columns`` (trial, column), for each speed that it may have.
+
+    Gives the white columns (speed, trial - 1, column), the log determinant of each speed's
+    covariance, and the log variances of its steps (speed, trial - 1).
+    """
+    steps = _level_steps(positions, breaks)
+    # Taking out the first trial, not the mean, leaves exact zeros of a constant column.
+    return *_innovations(columns - columns[0], variances, steps), np.log(steps.T)
+
+
+def slow_cosines(n_trials: int) -> np.ndarray:
+    """Span the changes slower than about one cycle in 25 trials, up to 15 cycles."""
+    return cosine_basis(n_trials, min(30, 1 + n_trials // 12) + 1)[:, 1:]
+
+
+def _level_steps(positions: np.ndarray, breaks: np.ndarray | None) -> np.ndarray:
+    """Give the variances of the level's steps, of shape (trial - 1, speed)."""
+    # The level's variance over the whole series: from below the noise's to far above it.
+    totals = np.geomspace(0.3, 30 * len(positions), 12)
+    steps = np.outer(np.diff(positions) / np.ptp(positions), totals)
+    if breaks is not None and breaks.any():
+        between = np.multiply.outer(breaks[1:], _RUN_STEPS)
+        steps = (steps[..., None] + between[:, None]).reshape(len(steps), -1)
+    return steps
 
 
 def _innovations(

@@ -9,16 +9,16 @@ import pandas as pd
 from mne_singletrial._log import listing
 from mne_singletrial.contract._arguments import check_choice, check_number
 from mne_singletrial.contract._table import check_table, has_flag, timeline, warn_if_both
-from mne_singletrial.core._regression import Slope, regress
-from mne_singletrial.core.signal._bases import cosine_basis
+from mne_singletrial.core._regression import Slope, regress, slow_cosines
 from mne_singletrial.core.signal._runs import run_starts
+from ._rows import in_order, measure_name, own_column, trial_variances, values_and_errors
 
 _FEWEST_TRIALS = 6
 _FEWEST_TO_COMPARE = 3  # in each condition
 _KEYS = ["epoch", "component", "channel"]
 _ONE_RECORDING = (
     "The table must have one row for each epoch, component and channel. Test one recording or "
-    "one subject's runs at a time, or fit a mixed model to the _unpooled columns of all."
+    "one subject's runs at a time, or test all people together with stats.regress."
 )
 
 
@@ -225,17 +225,6 @@ def _timed(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(_trial=trials, _run=runs)
 
 
-def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
-    """Sort by time. A break counts as an ordinary step, since its length means nothing."""
-    rows = rows.sort_values("_trial")
-    breaks = run_starts(rows["_run"].to_numpy())[1:]
-    if not breaks.any():
-        return rows
-    steps = np.diff(rows["_trial"].to_numpy(float))
-    steps[breaks] = 1 if breaks.all() else steps[~breaks].mean()
-    return rows.assign(_trial=np.r_[0, steps.cumsum()])
-
-
 def _series(
     table: pd.DataFrame, measure: str | None, unsmoothed: bool
 ) -> Iterator[tuple[pd.DataFrame, str]]:
@@ -247,25 +236,11 @@ def _series(
         passes.append(["mean_amplitude"])
     groups = table.groupby(["component", "channel", "condition"], sort=False)
     for names in passes:
-        columns = [_column(table, name, unsmoothed) for name in names]
+        columns = [own_column(table, name, unsmoothed) for name in names]
         check_table(table, columns)
         for _, rows in groups:
             for column in columns:
-                yield _in_order(rows), column
-
-
-def _column(table: pd.DataFrame, measure: str, unsmoothed: bool) -> str:
-    """Name the column in which each trial's value of a measure is its own."""
-    own = measure if measure.endswith(("_unpooled", "_measured")) else f"{measure}_unpooled"
-    if own not in table and f"{own}_ms" in table:  # as the command writes times
-        return f"{own}_ms"
-    if own not in table and not unsmoothed:
-        raise ValueError(
-            f"The table has no column {own}. Smoothed or shrunk estimates are not "
-            "independent, and tests on them find effects in noise. Use the table of "
-            "ComponentTracker, or pass unsmoothed=True if these are measures of raw trials."
-        )
-    return own if own in table else measure
+                yield in_order(rows), column
 
 
 def _test(
@@ -278,10 +253,7 @@ def _test(
     detrend: bool = False,
 ) -> dict[str, object]:
     level = check_number("level", level, 0, 1, strict=True)
-    values, x = rows[column].to_numpy(float), predictor.to_numpy(float)
-    stem, unit = column.removesuffix("_ms"), "_ms" * column.endswith("_ms")
-    error = f"{stem}_se{unit}"
-    errors = rows[error].to_numpy(float) if error in rows else np.zeros(len(x))
+    (values, errors), x = values_and_errors(rows, column), predictor.to_numpy(float)
     usable = np.isfinite(values + x + errors) & ~has_flag(rows, "artifact")
     # A group too small to model may add to a test, but cannot carry one.
     modelled = x[usable & ~has_flag(rows, "few")]
@@ -299,8 +271,8 @@ def _test(
     elif np.ptp(values) == 0 or np.ptp(x) == 0:
         flag = "constant"
     else:
-        slow = _slow_cosines(positions) if detrend else None
-        variances = _variances(values, errors)
+        slow = slow_cosines(len(x)) if detrend else None
+        variances = trial_variances(values, errors)
         slope = regress(
             values,
             x,
@@ -313,7 +285,7 @@ def _test(
         )
     labels = {name: rows[name].iloc[0] for name in ("component", "channel", "condition")}
     return labels | {
-        "measure": stem.removesuffix("_unpooled") + unit,
+        "measure": measure_name(column),
         "n_trials": len(x),
         "effect": slope.estimate,
         "effect_lo": slope.low,
@@ -322,15 +294,3 @@ def _test(
         "p": slope.p,
         "flag": flag,
     }
-
-
-def _variances(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Add each trial's error to the true spread, which is floored so that no trial dominates."""
-    typical = np.median(errors**2)
-    return errors**2 + max(values.var() - np.mean(errors**2), typical / 2, 1e-6 * values.var())
-
-
-def _slow_cosines(positions: np.ndarray) -> np.ndarray:
-    """Span the changes slower than about one cycle in 25 trials, up to 15 cycles."""
-    n_trials = len(positions)
-    return cosine_basis(n_trials, min(30, 1 + n_trials // 12) + 1)[:, 1:]
