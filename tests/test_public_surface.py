@@ -90,6 +90,8 @@ def results(epochs):
     yield from columns("stats.trend", st.stats.trend(peaks))
     yield from columns("stats.compare", st.stats.compare(peaks))
     yield from columns("stats.correlate", st.stats.correlate(peaks, "rt", epochs))
+    yield from columns("stats.regress", st.stats.regress(peaks, "amplitude ~ condition"))
+    yield from columns("stats.quality", st.stats.quality(peaks))
     for name in st.simulation.__all__:
         yield from columns(f"simulation.{name}", getattr(st.simulation, name)(5)[1])
 
