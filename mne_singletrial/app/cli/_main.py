@@ -156,6 +156,20 @@ def _add_track_arguments(parser: argparse.ArgumentParser) -> None:
     add("--match", metavar="COLUMN", help="pair its rows with the markers by this column of codes")
     add("--query", metavar="TEXT", help='keep trials by their metadata, as in "rt < 0.8"')
 
+    add = parser.add_argument_group("the group").add_argument
+    add(
+        "--participants",
+        metavar="FILE",
+        help="CSV, TSV or xlsx with a row for each person, named in its column participant_id "
+        "(default: BIDS's participants.tsv)",
+    )
+    add(
+        "--formula",
+        **many,
+        metavar="TEXT",
+        help='a test for the group\'s report, as "latency ~ condition * group"; repeatable',
+    )
+
     add = parser.add_argument_group("running").add_argument
     add("--jobs", type=int, default=1, metavar="N", help="recordings at once; -1 for every core")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler's address or scheduler file")

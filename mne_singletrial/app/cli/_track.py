@@ -68,6 +68,8 @@ def run(args: argparse.Namespace) -> int:
         args.out,
         settings,
         metadata=args.metadata,
+        participants=args.participants,
+        formulas=args.formula,
         n_jobs=args.jobs,
         scheduler=args.scheduler,
         overwrite=args.overwrite,

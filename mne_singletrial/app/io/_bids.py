@@ -1,5 +1,6 @@
 """Recordings in a BIDS folder: finding them, and the sidecars that belong to each."""
 
+import re
 from pathlib import Path
 
 _ENDINGS = (".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd")
@@ -11,9 +12,37 @@ def bids_root(path: Path) -> Path | None:
     for folder in (path, *path.absolute().parents):
         if (folder / "dataset_description.json").is_file():
             return folder
-        if not (folder.name.startswith(("sub-", "ses-")) or folder.name in _DATATYPES):
+        if not _is_subjects(folder):
             break
     return None
+
+
+def _is_subjects(folder: Path) -> bool:
+    return folder.name.startswith(("sub-", "ses-")) or folder.name in _DATATYPES
+
+
+def subject_label(path: Path) -> str | None:
+    """Give the ``01`` of a file named as ``sub-01_task-a_eeg.edf`` or ``sub-01-epo.fif``."""
+    match = re.match(r"sub-(.+?)(_|(-epo|-raw)?\.|$)", path.name)
+    return match[1] if match else None
+
+
+def participants(path: Path) -> Path | None:
+    """Find the table of people for a subject's file: its data set's, or else its source's."""
+    if subject_label(path) is None:
+        return None
+    folders = []
+    for folder in path.absolute().parents:
+        folders.append(folder)
+        if not _is_subjects(folder):
+            break
+    folders += [f.parent for f in (folder, folder.parent) if f.name == "derivatives"]
+    tables = (
+        file
+        for folder in folders
+        for file in sorted(folder.glob("[Pp]articipants.[Tt][Ss][Vv]"), reverse=True)
+    )
+    return next(tables, None)
 
 
 def is_bids_recording(path: Path) -> bool:

@@ -18,8 +18,8 @@ from ._columns import NO_VALUE, as_cell, is_number, type_columns
 Row = tuple[int, list[Any]]  # the line that it begins on, and its cells
 
 
-def read_sheet(path: Path) -> tuple[pd.DataFrame, list[str]]:
-    """Return the table in a file, and notes on what had to be assumed."""
+def read_sheet(path: Path, row: str = "trial") -> tuple[pd.DataFrame, list[str]]:
+    """Return the table in a file, and notes on what had to be assumed. ``row`` is what one is."""
     if not path.is_file():
         raise ValueError(f"There is no metadata file {path}.")
     notes: list[str] = []
@@ -31,6 +31,8 @@ def read_sheet(path: Path) -> tuple[pd.DataFrame, list[str]]:
             rows, delimiter = _workbook_rows(content, notes), ""
         else:
             rows, delimiter = _text_rows(content, notes)
+        if len(rows) < 2:
+            raise ValueError(f"It needs a row of column names and a row for each {row}.")
         names, body = _split_header(rows, ragged_is_error=delimiter == ",")
         columns = {name: [cells[i] for _, cells in body] for i, name in enumerate(names)}
         table = type_columns(columns, [f"line {line}" for line, _ in body], delimiter)
@@ -58,7 +60,7 @@ def _workbook_rows(content: bytes, notes: list[str]) -> list[Row]:
     if len(sheets) > 1:
         if lengths[sheets[1]] > lengths[sheets[0]] / 2:
             names = listing(repr(sheet.title) for sheet in sheets)
-            raise ValueError(f"The trials could be in any of its sheets ({names}). Keep one.")
+            raise ValueError(f"The table could be in any of its sheets ({names}). Keep one.")
         notes.append(f"of its {len(sheets)} sheets, the longest was read ({sheets[0].title!r}).")
     values = book[sheets[0].title]
     for cell in (cell for row in sheets[0].iter_rows() for cell in row if cell.data_type == "f"):
@@ -116,8 +118,6 @@ def _is_text(cells: list[Any]) -> bool:
 
 def _split_header(rows: list[Row], *, ragged_is_error: bool) -> tuple[list[str], list[Row]]:
     """Find the row of column names below any title, and give each row one cell for each name."""
-    if len(rows) < 2:
-        raise ValueError("It needs a row of column names and a row for each trial.")
     extents = [_extent(cells) for _, cells in rows]
     width = max(int(np.median(extents)), min(max(extents), 2))
     start = next(i for i, extent in enumerate(extents) if extent >= width)

@@ -40,6 +40,9 @@ def track_study(
     metadata_query: str | None = None,
     match: str | None = None,
     subject: str | None = None,
+    participants: PathLike | pd.DataFrame | None = None,
+    formulas: str | Sequence[str] | None = None,
+    formula: str | Sequence[str] | None = None,
     n_jobs: int = 1,
     scheduler: Any = None,
     overwrite: bool = False,
@@ -103,6 +106,14 @@ def track_study(
     subject : str | None
         A pattern for the recordings' names, such as ``"{subject}_run*"``. One subject's recordings
         are fitted together as runs, and the table gains the column ``subject``.
+    participants : path-like | pandas.DataFrame | None
+        A table with a row for each person, whose column ``participant_id`` names a recording or a
+        subject. Its other columns join the trial table. The default is BIDS's ``participants.tsv``.
+    formulas : str | list of str | None
+        Tests for the group's report, such as ``"latency ~ condition * group"``. They need two
+        recordings or more, and a new one needs no new fit.
+    formula : str | list of str | None
+        The same as ``formulas``, spelled as the flag is.
     n_jobs : int
         How many recordings to work on at once; -1 for one on each core.
     scheduler : distributed.Client | str | path-like | None
@@ -118,7 +129,8 @@ def track_study(
         The content of ``trials.csv``, so latencies are in milliseconds and amplitudes in the unit
         that the column ``unit`` names. Recordings that failed are named in a warning, and
         ``table.attrs["failed"]`` gives the cause for each. If all fail, that is an error. There
-        is also a warning where estimates contradict the average, or a fit did not converge.
+        is also a warning where estimates contradict the average, a fit did not converge, a test
+        could not be made, or someone has no row among the participants.
 
     Examples
     --------
@@ -161,6 +173,8 @@ def track_study(
             Path(out),
             settings,
             metadata=metadata,
+            participants=participants,
+            formulas=[*_texts(formulas), *_texts(formula)],
             n_jobs=n_jobs,
             scheduler=scheduler,
             overwrite=overwrite,
@@ -174,6 +188,10 @@ def track_study(
             warn(study.failure_message())
     study.table.attrs["failed"] = study.failed
     return study.table
+
+
+def _texts(given: str | Sequence[str] | None) -> Sequence[str]:
+    return [] if given is None else [given] if isinstance(given, str) else given
 
 
 def _teller() -> Callable[[str], None]:

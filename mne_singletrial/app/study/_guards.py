@@ -1,5 +1,6 @@
 """What a run may reuse, and what it must not write over."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from ._store import GROUP, STUDY, TABLE, Record, Store
 _EDITED = "{} (edited, or not from this command)"
 
 
-def protect_inputs(jobs: dict[str, Job], store: Store) -> None:
+def protect_inputs(jobs: dict[str, Job], store: Store, tables: Sequence[Path] = ()) -> None:
     """Refuse to write over an input, or into a folder that is one, whatever the user allows."""
     folder = store.folder.resolve()
     if folder.exists() and not folder.is_dir():
@@ -21,7 +22,7 @@ def protect_inputs(jobs: dict[str, Job], store: Store) -> None:
     existing = [folder / name for name in names if (folder / name).exists()]
     for job, name, path in ((j, *run) for j in jobs.values() for run in j.paths.items()):
         sheet = job.sheets.get(name)
-        inputs = [path, *([sheet.path] if isinstance(sheet, Sheet) and sheet.path else [])]
+        inputs = [path, *tables, *([sheet.path] if isinstance(sheet, Sheet) and sheet.path else [])]
         with suppress(Exception):  # the job itself will say what is wrong with its files
             inputs += source_files(path) if existing else []
         for file in filter(Path.exists, inputs):
@@ -62,6 +63,27 @@ def survey(jobs: dict[str, Job], store: Store) -> tuple[list[str], list[str]]:
         elif (record := store.read(f"{name}.json")) and (change := _change(owners[path], record)):
             obstacles.append(f"{name} ({change})")  # the same file, which now has another name
     return done, obstacles
+
+
+def retire(jobs: dict[str, Job], records: dict[str, Record], store: Store) -> None:
+    """Remove the results that ``records`` replace under other names, as runs' by their subject."""
+    tabled = store.read(STUDY).get("recordings", {})
+    paths = {str(path) for name in records for path in jobs[name].paths.values()}
+    digests = {digest for record in records.values() for digest in record["digests"]}
+    needed = [store.folder / file for job in jobs.values() for file in job.outputs]
+    needed += [path for job in jobs.values() for path in job.paths.values()]
+    needed = list(filter(Path.exists, needed))
+    for name in store.names():
+        # Where letter case does not count, another spelling is the same record.
+        if any(_same(store.private / f"{name}.json", store.private / j.key) for j in jobs.values()):
+            continue
+        old = set(store.read(f"{name}.json").get("digests", []))
+        if tabled.get(name) in paths or (old and old <= digests):
+            store.discard(f"{name}.json", lambda file: any(map(file.samefile, needed)))
+
+
+def _same(one: Path, other: Path) -> bool:
+    return one.name.casefold() == other.name.casefold() and other.exists() and one.samefile(other)
 
 
 def _change(job: Job, record: Record) -> str | None:

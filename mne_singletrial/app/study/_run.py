@@ -1,16 +1,15 @@
 """Running a study: its jobs, what they say, and the files of the whole."""
 
 import os
-import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from mne_singletrial._log import listing
-from mne_singletrial._workers import run_jobs
 from mne_singletrial.app._settings import Settings, unit_name
 from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._group import GroupAnalysis
@@ -19,12 +18,13 @@ from mne_singletrial.app.io._paths import list_recordings, unique_names
 from mne_singletrial.app.io._table import write_csv
 from mne_singletrial.app.preprocess._names import natural_key
 from mne_singletrial.app.preprocess.behaviour._logs import assign_sheets
-from mne_singletrial.app.report.group._findings import recorded
+from mne_singletrial.app.report.group._findings import describe_tests, recorded
 from mne_singletrial.app.report.group._page import write_group_report
-from ._bulletins import listening
-from ._guards import protect_inputs, survey
+from ._guards import protect_inputs, retire, survey
 from ._job import Job, run_job
 from ._lock import holding
+from ._participants import Participants
+from ._progress import Crew
 from ._store import GROUP, STUDY, TABLE, Record, Store
 from ._subjects import find_subjects
 
@@ -33,7 +33,8 @@ from ._subjects import find_subjects
 class Study:
     """The table, unless every recording failed; and each failure's file and cause, by name.
 
-    ``alerts`` say which results are unfit to report, the reused ones included.
+    ``alerts`` say which results are unfit to report, the reused ones included, which tests could
+    not be made, and who lacks a row among the participants.
     """
 
     table: pd.DataFrame | None
@@ -55,6 +56,8 @@ def run_study(
     settings: Settings,
     *,
     metadata: Any = None,
+    participants: Any = None,
+    formulas: Sequence[str] = (),
     n_jobs: int = 1,
     scheduler: Any = None,
     overwrite: bool = False,
@@ -70,8 +73,16 @@ def run_study(
         raise ValueError("No recordings were named.")
     paths = dict(zip(unique_names(found, [Path(GROUP).stem]), found, strict=True))
     store = Store(out.expanduser().absolute())
-    jobs = _plan(paths, settings, metadata, store)
-    protect_inputs(jobs, store)
+    jobs, noun = _plan(paths, settings, metadata, store), unit_name(settings)
+    if formulas and len(jobs) == 1:
+        raise ValueError(
+            f"--formula is a test for the group's report, and there is only one {noun}. Name "
+            "more, or leave it out and give the trial table to mne_singletrial.stats.regress."
+        )
+    subjects = {run: name for name, job in jobs.items() for run in job.paths}
+    people = Participants(participants, paths, subjects)
+    protect_inputs(jobs, store, people.files)
+    crew = Crew(store, n_jobs, scheduler, say)
     with holding(store):
         done, obstacles = survey(jobs, store)
         if obstacles and not overwrite:
@@ -83,8 +94,8 @@ def run_study(
             say(f"Reusing the finished results of {listing(done, 6)}.")
         waiting = {name: job for name, job in jobs.items() if name not in done}
         if waiting:
-            say(f"Tracking {count(len(waiting), unit_name(settings))} with {settings.method}.")
-        failures = _work(waiting, store, n_jobs, scheduler, say, findings=len(jobs) == 1)
+            say(f"Tracking {count(len(waiting), noun)} with {settings.method}.")
+        failures = crew.run(run_job, waiting, lambda job: job.key, partial(_describe, len(jobs)))
         store.sweep()
 
         records = {name: store.read(job.key) for name, job in jobs.items() if name not in failures}
@@ -99,10 +110,12 @@ def run_study(
         }
         if not records:
             return Study(None, failed, len(paths), [])
-        table = _write_study(jobs, records, failed, settings, store)
+        if overwrite:
+            retire(jobs, records, store)
+        table, alerts = _write_study(jobs, records, failed, people, formulas, crew)
     report = GROUP if len(jobs) > 1 else f"{next(iter(jobs))}.html"
     say(f"Wrote {count(len(table), 'row')} to {out / TABLE}. The report is {out / report}.")
-    return Study(table, failed, len(paths), recorded(records, "alerts"))
+    return Study(table, failed, len(paths), alerts)
 
 
 def _plan(
@@ -130,53 +143,32 @@ def _plan(
     }
 
 
-def _work(
-    jobs: dict[str, Job],
-    store: Store,
-    n_jobs: int,
-    scheduler: Any,
-    say: Callable[[str], object],
-    *,
-    findings: bool,
-) -> dict[str, str]:
-    """Run the jobs, and say what each has understood and found. Give the causes of failures."""
-
-    def show(title: str, lines: list[str]) -> None:
-        wrapped = (
-            textwrap.fill(x, 100, initial_indent="  - ", subsequent_indent="    ") for x in lines
-        )
-        say("\n".join([title, *wrapped]))
-
-    failures = {}
-    elsewhere = scheduler is not None or n_jobs != 1
-    with listening(store, lambda name, lines: show(f"{name}:", lines), poll=elsewhere) as catch_up:
-        for number, (name, failure) in enumerate(run_jobs(run_job, jobs, n_jobs, scheduler), 1):
-            catch_up()
-            record, title = store.read(jobs[name].key), f"[{number}/{len(jobs)}] {name}:"
-            if failure is None and not record.get("finished"):
-                failure = f"Its results are not in {store.folder}. "
-                failure += "Every worker must see the same folders."
-            if failure:
-                failures[name] = failure
-                say(f"{title} failed")
-            else:
-                lines = record["fit_notes"] + (record["findings"] if findings else [])
-                show(f"{title} {record['headline']}", lines)
-    return failures
+def _describe(n_jobs: int, record: Record) -> list[str]:
+    return [record["headline"], *record["fit_notes"], *(record["findings"] if n_jobs == 1 else [])]
 
 
 def _write_study(
     jobs: dict[str, Job],
     records: dict[str, Record],
     failed: dict[str, str],
-    settings: Settings,
-    store: Store,
-) -> pd.DataFrame:
+    participants: Participants,
+    formulas: Sequence[str],
+    crew: Crew,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Write the table and the group's report, and say what they hold. Give the table and alerts."""
     table = pd.concat([pd.DataFrame(r["table"]) for r in records.values()], ignore_index=True)
+    table = participants.add_to(table)
+    for note in participants.notes:
+        crew.say(note)
+    alerts = recorded(records, "alerts") + participants.alerts
     listed = {name: str(next(iter(jobs[name].paths.values()))) for name in records}
-    with store.publishing(STUDY, {"recordings": listed}) as stage:
+    with crew.store.publishing(STUDY, {"recordings": listed}) as stage:
         write_csv(table, stage / TABLE)
         if len(jobs) > 1:
-            group = GroupAnalysis(table, records, unit_name(settings))
+            settings = next(iter(jobs.values())).settings
+            group = GroupAnalysis(table, records, unit_name(settings), formulas=formulas)
             write_group_report(stage / GROUP, group, list(failed.values()), settings)
-    return table
+            if tests := describe_tests(group):
+                crew.show(f"Across {count(len(records), group.noun)}:", tests)
+            alerts += group.problems
+    return table, alerts

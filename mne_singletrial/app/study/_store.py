@@ -11,7 +11,7 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -85,6 +85,19 @@ class Store:
         with self._scratch() as stage:
             (stage / name).write_text(text, encoding="utf-8")
             (stage / name).replace(self.private / name)
+
+    def names(self) -> list[str]:
+        """List the recordings and subjects that have a record."""
+        return sorted(file.name.removesuffix(".json") for file in self.private.glob("*.json"))
+
+    def discard(self, key: str, spared: Callable[[Path], bool]) -> None:
+        """Remove a record, and those of its files that are as it wrote them and not ``spared``."""
+        edited = self.foreign(key, [])
+        for name in self.read(key).get("files", {}):
+            path = self.folder / Path(name).name
+            if path.exists() and name not in edited and not spared(path):
+                path.unlink()
+        (self.private / key).unlink(missing_ok=True)
 
     def sweep(self) -> None:
         """Remove the half-written files of runs that were killed."""

@@ -95,3 +95,18 @@ def test_a_damaged_run_is_named_and_joins_the_others_once_it_is_mended(bench, tr
 def test_runs_at_different_rates_are_refused(bench, track):
     files = [*runs(bench, "s", numbers=[1]), bench.save(bench.raw().resample(125), "s_run2.fif")]
     assert "250 Hz" in track(*files, *FLAGS).err
+
+
+def test_overwriting_under_other_names_leaves_no_earlier_result_of_the_same_files(bench, track):
+    files = runs(bench, "s", numbers=[1, 2])
+    other = bench.save(bench.raw(seed=7), "t_run1.fif")
+
+    def held(*arguments):
+        return {file.name for file in track(*arguments, "--overwrite").folder.glob("[st][-_.]*")}
+
+    before = held(*files, other, "--event", 2)
+    assert held(*files, *FLAGS[2:], "--event", 7) == before  # which fails
+    (bench.folder / "out" / "s_run2.html").write_text("my notes")
+    kept = {"t_run1.html", "t_run1-epo.fif", "s_run2.html"}
+    assert held(*files, *FLAGS) == {"s.html", "s-epo.fif"} | kept
+    assert held(*files, "--event", 2) == before
