@@ -18,6 +18,7 @@ from .tracking._cooperative import CooperativeRBPF
 from .tracking._peaks import PeakTracker
 from .tracking._woody import WoodyFilter
 from .tracking.component_tracker._tracker import ComponentTracker
+from .tracking.group_tracker._tracker import GroupTracker
 
 __version__: str
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "CooperativeRBPF",
     "ExponentialAverage",
     "GaussianSumFilter",
+    "GroupTracker",
     "KalmanFilter",
     "KalmanSVMDetector",
     "KalmanSmoother",

@@ -17,6 +17,7 @@ _Item = TypeVar("_Item")
 
 logger = logging.getLogger("mne")
 _silenced: ContextVar[bool] = ContextVar("silenced", default=False)
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 @contextmanager
@@ -33,13 +34,28 @@ def log_level(verbose: Verbose) -> Iterator[None]:
             _silenced.reset(token)
 
 
-def warn(message: str) -> None:
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather the messages of `warn` in a list instead. It is safe in threads."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
+def warn(message: str, *, always: bool = False) -> None:
     """Raise a ``RuntimeWarning`` at the user's line.
 
     These warnings bear on whether a result can be published, so MNE's global log level does not
-    hide them. Only ``verbose="error"`` on the object itself does.
+    hide them. Only ``verbose="error"`` on the object itself does, and not even that hides one that
+    is ``always`` due.
     """
-    if _silenced.get():
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
+    if _silenced.get() and not always:
         return
     package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

@@ -19,6 +19,12 @@ Outcome = tuple[str, _Result | str]  # a job's name, and its result or the cause
 Work = Callable[[Any], Outcome[_Result]]
 
 
+def check_jobs(n_jobs: object) -> None:
+    """Require a number of jobs as joblib counts them."""
+    if not isinstance(n_jobs, int) or n_jobs == 0:
+        raise ValueError(f"The number of jobs must be 1 or more, or -1, not {n_jobs!r}.")
+
+
 def run_jobs(
     work: Work[_Result], jobs: dict[str, Any], n_jobs: int, scheduler: Any
 ) -> Iterator[Outcome[_Result]]:

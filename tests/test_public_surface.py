@@ -80,6 +80,10 @@ def results(epochs):
             yield from attributes(model)
             if hasattr(model, "track"):
                 yield from columns(f"{name}.track", model.track(epochs))
+    people = {"a": epochs[::3], "b": epochs[1::3]}
+    group = st.GroupTracker(P300, verbose="error").fit(people)
+    yield from attributes(group)
+    yield from columns("GroupTracker.track", group.track(people))
     for kind in st.P300Detector, st.KalmanSVMDetector:
         yield from attributes(kind().fit(epochs, epochs.events[:, 2]))
     peaks = st.ComponentTracker(P300, verbose="error").fit(epochs).track(epochs)

@@ -44,12 +44,13 @@ def agrees(tracking: Tracking, index: int, label: Hashable, found: Estimates) ->
         return source.peak.sign * locked_series(space, search, series[usable], locks, search.grid)
 
     others = [other for other in state.components if other is not component]
-    measured = state.coefficients @ readout
+    measured = (state.coefficients + state.response.excess) @ readout
     trials = read(measured - sum(other.mean @ readout for other in others))
     average, error = trials.mean(0), trials.std(0, ddof=1).mean() / np.sqrt(len(trials))
     allowed = _ERRORS * error + _SLACK * np.ptp(np.r_[0, average])
     gains = sum(LocalGain(state, each).expected() for each in state.components)
-    if np.abs(read((state.residuals() - gains) @ readout).mean(0)).max() > allowed:
+    left = state.residuals() + state.response.excess - gains
+    if np.abs(read(left @ readout).mean(0)).max() > allowed:
         return False
     if source.peak.absent:
         return True

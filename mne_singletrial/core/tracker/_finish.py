@@ -5,15 +5,20 @@ import numpy as np
 from mne_singletrial.core.signal._bases import symmetric_root
 from ._bump import bump_covariance
 from ._gain import LocalGain
+from ._guide import Guide
 from ._locked import LockedFit
 from ._model import Population
 from ._peak import draw_peaks, draw_posterior, locate, normal_scores
 from ._state import ComponentState, ConditionState
-from ._updates import add_remainder
+from ._updates import add_remainder, follow_guide
 
 
 def finish(
-    state: ConditionState, component: ComponentState, locked: LockedFit, gain_error: float
+    state: ConditionState,
+    component: ComponentState,
+    locked: LockedFit,
+    gain_error: float,
+    guide: Guide | None,
 ) -> None:
     """Complete a component's source. ``gain_error`` is what ``update_pattern`` gave."""
     source, search, known = component.source, component.search, component.lattice.known
@@ -22,8 +27,13 @@ def finish(
     source.population = Population((centre, variance + search.step**2 / 12), amplitude)
 
     covariance = locked.covariances[state.components.index(component)]
-    covariance = covariance + add_remainder(state, component)
-    typical, source.errors = _typical_response(state, component, covariance, gain_error)
+    if guide and search.follows_stimulus:
+        follow_guide(state, component, guide)
+        typical, _ = _typical_response(state, component, covariance, gain_error)
+        source.errors = _guide_errors(state, component, guide)
+    else:
+        guide, covariance = None, covariance + add_remainder(state, component)
+        typical, source.errors = _typical_response(state, component, covariance, gain_error)
     when, height = locate(component, typical + source.errors)
     source.latency_sd, source.amplitude_sd = float(when.std()), float(height.std())
 
@@ -34,6 +44,16 @@ def finish(
     wide, narrow = (draw_peaks(state, component, scattered) for scattered in (True, False))
     source.latency_bias = float(np.mean((wide.latency - narrow.latency)[known]))
     source.amplitude_bias = float(np.mean((wide.amplitude - narrow.amplitude)[known]))
+    if guide:  # its errors are a posterior's, whose mean peak is the best guess
+        source.latency_bias -= float(when.mean() - locate(component, typical[None])[0][0])
+
+
+def _guide_errors(state: ConditionState, component: ComponentState, guide: Guide) -> np.ndarray:
+    """Give draws (draw, grid) of the error of the guide's response, from the baseline."""
+    synthesis = guide.space.synthesis(component.search.grid)
+    synthesis -= guide.space.synthesis(state.setting.space.reference).mean(0)
+    root = symmetric_root(synthesis @ guide.covariance @ synthesis.T)
+    return component.source.peak.sign * normal_scores(len(root), stream=1) @ root
 
 
 def _pooled(mean: np.ndarray, variance: np.ndarray, rows: np.ndarray) -> tuple[float, float]:

@@ -8,6 +8,7 @@ import numpy as np
 from mne_singletrial.core.noise._spectrum import Spectrum, fit_spectrum, scatter
 from ._bump import Bump
 from ._finish import finish
+from ._guide import Guides, spread_excess
 from ._locked import LockedFit, locked_basis
 from ._model import ComponentFit, Population, Response, ResponsesFit, Setting
 from ._presence import find_peaks
@@ -41,17 +42,20 @@ def fit_conditions(
     warps: Sequence[np.ndarray],
     progress: Progress = iter,
     runs: np.ndarray | None = None,
+    guides: Sequence[Guides] = (),
 ) -> ResponsesFit:
     """Iterate until no condition's expected responses change by more than the tolerance.
 
     ``coefficients`` are (trial, cosine, direction), and ``groups``, ``good``, ``locks`` and
-    ``runs`` are as in `TrialData`. Each group has ``MIN_TRIALS`` good trials.
+    ``runs`` are as in `TrialData`. Each group has ``MIN_TRIALS`` good trials. In a study, each
+    component has ``guides``.
     """
+    guides = guides or [{}] * len(setting.searches)
     groups = {label: rows[good[rows]] for label, rows in groups.items()}
     lengths = np.array([search.length for search in setting.searches])
     basis = locked_basis(setting.space, lengths)
-    band = _timing_band(setting.space.frequencies, setting.priors.width * lengths)
-    states = _start(setting, coefficients, groups, locks, warps, band)
+    band = timing_band(setting.space.frequencies, setting.priors.width * lengths)
+    states = _start(setting, coefficients, groups, locks, warps, band, guides)
     for label, state in states.items():
         state.runs = None if runs is None else runs[groups[label]]
     learners = [_Learner(state, basis) for state in states.values()]
@@ -62,10 +66,11 @@ def fit_conditions(
         if converged := max(changes) < 1:
             break
     if len(setting.searches) > 1:
-        _find_peaks_again(setting, coefficients, groups, locks, states)
-    for learner in learners:
+        _find_peaks_again(setting, coefficients, groups, locks, states, guides)
+    for label, learner in zip(states, learners, strict=True):
         for component, error in zip(learner.components, learner.gain_errors, strict=True):
-            finish(learner.state, component, learner.locked, error)
+            guide = guides[learner.state.components.index(component)].get(label)
+            finish(learner.state, component, learner.locked, error, guide)
     responses = {label: state.response for label, state in states.items()}
     return ResponsesFit(responses, noise, n_iter, converged)
 
@@ -114,6 +119,7 @@ def _start(
     locks: np.ndarray,
     warps: Sequence[np.ndarray],
     band: np.ndarray,
+    guides: Sequence[Guides],
 ) -> dict[Hashable, ConditionState]:
     """Take the noise from around the averages, and put a bump at each average's peak."""
     priors, n_directions = setting.priors, coefficients.shape[2]
@@ -130,8 +136,16 @@ def _start(
     noise = fit_spectrum(scatter(deviations, weights), len(deviations), band, priors.noise_floor)
 
     responses = {label: Response(np.zeros(coefficients.shape[1:])) for label in groups}
-    for search, readout, lock in zip(setting.searches, setting.readouts, locks, strict=True):
-        peaks = find_peaks(setting.space, search, coefficients @ readout, lock, groups, priors)
+    for label, response in responses.items():
+        own = [each.get(label) for each in guides]
+        response.excess = spread_excess(setting.space, setting.searches, own, noise.in_band)
+    for search, readout, lock, guided in zip(
+        setting.searches, setting.readouts, locks, guides, strict=True
+    ):
+        peaks = {label: guided[label].peak for label in groups if label in guided}
+        if len(peaks) < len(groups):
+            series = coefficients @ readout
+            peaks = find_peaks(setting.space, search, series, lock, groups, priors) | peaks
         mobility = np.array(priors.mobility) if search.follows_stimulus else np.ones(1)
         population = replace(_START, shift=(0.0, _START.shift[1] * search.length**2))
         for label, peak in peaks.items():
@@ -177,8 +191,12 @@ def _find_peaks_again(
     groups: dict[Hashable, np.ndarray],
     locks: np.ndarray,
     states: dict[Hashable, ConditionState],
+    guides: Sequence[Guides],
 ) -> None:
-    """Read each component's average anew, now that the other components can be taken out."""
+    """Read each component's average anew, now that the other components can be taken out.
+
+    A guide's peak gives way only if it is absent, and the new one is the group's wave.
+    """
     for index, (search, readout) in enumerate(zip(setting.searches, setting.readouts, strict=True)):
         series = coefficients @ readout
         for label, rows in groups.items():
@@ -187,10 +205,14 @@ def _find_peaks_again(
                     series[rows] -= other.bumps * (other.source.pattern @ readout)
         peaks = find_peaks(setting.space, search, series, locks[index], groups, setting.priors)
         for label, peak in peaks.items():
-            states[label].response.sources[index].peak = peak
+            guide = guides[index].get(label)
+            if not guide or (
+                guide.peak.absent and guide.allowed[0] <= peak.time <= guide.allowed[1]
+            ):
+                states[label].response.sources[index].peak = peak
 
 
-def _timing_band(frequencies: np.ndarray, widths: np.ndarray) -> np.ndarray:
+def timing_band(frequencies: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """Weigh frequencies by the power spectrum of the slope of Gaussians of ``widths`` seconds."""
     squares = (2 * np.pi * widths[:, None] * frequencies) ** 2
     spectra = squares * np.exp(squares[:, :1] - squares)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mne_singletrial.core.signal._measures import subtract_baseline
 from ._fit import Progress, fit_conditions
+from ._guide import Guides
 from ._mean import measured_mean, modelled_mean
 from ._model import MIN_TRIALS, ResponsesFit, Setting, TrialData
 from ._priors import Priors
@@ -27,12 +28,15 @@ def learn(
     priors: Priors,
     progress: Progress = iter,
     readouts_only: bool = False,
+    guides: Sequence[Guides] = (),
+    blind_guides: Sequence[Guides] = (),
 ) -> Tracking:
     """Fit the model with the labels and without them. Give it as applied to the same trials.
 
     At least one condition has ``MIN_TRIALS`` good trials. Voltages count from the samples
     ``baseline``; with None they are taken as they are. With ``readouts_only`` the model sees
-    nothing of the channels but the searches' readouts.
+    nothing of the channels but the searches' readouts. In a study, each search has ``guides``
+    for the conditions, and ``blind_guides`` for all trials under the label None.
     """
     good, locks = sample.good, sample.locks
     windows = np.array([(search.tmin, search.tmax) for search in searches])
@@ -44,19 +48,19 @@ def learn(
     setting = Setting(space, list(searches), baseline, priors)
     moving = [warps(space, search) for search in searches]
 
-    def fit(groups: dict[Hashable, np.ndarray]) -> ResponsesFit:
+    def fit(groups: dict[Hashable, np.ndarray], guides: Sequence[Guides]) -> ResponsesFit:
         result = fit_conditions(
-            setting, coefficients, groups, good, locks, moving, progress, sample.runs
+            setting, coefficients, groups, good, locks, moving, progress, sample.runs, guides
         )
         _set_levels(setting, result, sample, groups)
         return result
 
-    blind = fit({None: sample.order})
+    blind = fit({None: sample.order}, blind_guides)
     if len(sample.groups) == 1:
         labelled = replace(blind, responses=dict.fromkeys(sample.groups, blind.responses[None]))
     else:
         labelled = fit(
-            {k: rows for k, rows in sample.groups.items() if good[rows].sum() >= MIN_TRIALS}
+            {k: rows for k, rows in sample.groups.items() if good[rows].sum() >= MIN_TRIALS}, guides
         )
     tracking = Tracking(TrackerModel(setting, labelled, blind, []), sample, coefficients, moving)
     _anchor_means(tracking)
@@ -108,4 +112,31 @@ def _calibrations(tracking: Tracking) -> list[dict[str, Calibration]]:
         if component.source.peak.absent:
             del recovered["amplitude"]  # it is then read off the trial in full, and not shrunk
         results.append(calibrate(readings, recovered, covariates(setting, index, sample), rows))
+        if np.any(tracking.model.blind.responses[None].excess):
+            _undo_guidance(tracking, index, probes, results[-1])
     return results
+
+
+def _undo_guidance(
+    tracking: Tracking, index: int, probes: np.ndarray, calibrations: dict[str, Calibration]
+) -> None:
+    """Give a person's unpooled mean back what the group took for noise.
+
+    The model is drawn toward the group, and a trial's posterior toward the model. A test between
+    patients and controls must see neither.
+    """
+    sample, setting = tracking.sample, tracking.model.setting
+    excess, readings = tracking.model.blind.responses[None].excess, tracking.readings[index]
+    part = replace(sample, data=sample.data[probes], locks=sample.locks[:, probes])
+    state = tracking.infer_unpooled(tracking.coefficients[probes] - excess, probes)
+    relieved, component = read_unpooled(state, index, part), state.components[index]
+    peaks = component.lattice.offsets + relieved["latency"].mean.mean()
+    moved = np.mean(readings["latency"].value[probes] - relieved["latency"].value)
+    whole = {
+        "latency": calibrations["latency"].slope * moved,
+        "amplitude": setting.space.synthesis(peaks).mean(0) @ excess @ component.readout,
+    }
+    for name, change in whole.items():
+        seen = np.mean(readings[name].mean[probes] - relieved[name].mean)
+        old = calibrations[name]
+        calibrations[name] = replace(old, offset=old.offset + float(change - seen))

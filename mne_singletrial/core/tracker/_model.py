@@ -73,6 +73,8 @@ class Response:
 
     locked: np.ndarray
     sources: list[ComponentFit] = field(default_factory=list)
+    # The noise that other people's responses reveal in the average. Every trial is relieved of it.
+    excess: np.ndarray | float = 0.0
 
 
 @dataclass(frozen=True)

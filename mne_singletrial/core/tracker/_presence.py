@@ -1,6 +1,6 @@
 """The peak of a measured average: where it is, how far its wave reaches, and if it is real."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,6 +37,14 @@ class AveragePeak:
     rival: float | None = None  # the time of another wave that could be the one sought
 
 
+@dataclass(frozen=True)
+class Wanted:
+    """The wave that a group means: its polarity, and the times between which it may peak."""
+
+    sign: int
+    times: tuple[float, float] = (-np.inf, np.inf)
+
+
 def locked_series(
     space: Reduction, search: Search, coefficients: np.ndarray, locks: np.ndarray, lags: np.ndarray
 ) -> np.ndarray:
@@ -56,12 +64,14 @@ def find_peaks(
     locks: np.ndarray,
     groups: dict[Hashable, np.ndarray],
     priors: Priors,
+    wanted: Mapping[Hashable, Wanted] | None = None,
 ) -> dict[Hashable, AveragePeak]:
     """Read each condition's average, from the trials' series (trial, cosine) at the readout.
 
     A peak is a local extreme with a significant flank on either side: a fall, before anything
     higher, that is larger than the largest which noise makes anywhere on that side. Each side has
-    its own null distribution, so a real neighbour on one side cannot make a peak of noise.
+    its own null distribution, so a real neighbour on one side cannot make a peak of noise. Where
+    a wave is ``wanted``, no other counts.
     """
     groups = {label: rows[np.isfinite(locks[rows])] for label, rows in groups.items()}
     nothing = AveragePeak(
@@ -85,7 +95,7 @@ def find_peaks(
     for label, own in series.items():
         level = own.var(0, ddof=1).sum() / (test.variances.sum() + 1e-300)
         level = pool_variance(level, len(own) - 1, 1, _PRIOR_TRIALS)
-        peaks[label] = test.read(own.mean(0), np.sqrt(level / len(own)))
+        peaks[label] = test.read(own.mean(0), np.sqrt(level / len(own)), (wanted or {}).get(label))
     return peaks
 
 
@@ -119,10 +129,15 @@ class _FlankTest:
         # The errors are estimates, so a z-score becomes a t with the same tail.
         self.thresholds = np.maximum(stdtrit(dof, ndtr(thresholds)), 1)
 
-    def read(self, average: np.ndarray, scale: float) -> AveragePeak:
+    def read(self, average: np.ndarray, scale: float, wanted: Wanted | None) -> AveragePeak:
         """Find the wave that is meant. The average's noise is ``scale`` times a trial's."""
-        (rising, up), (falling, down) = (self._read(average, sign, scale) for sign in (1, -1))
-        sign = self.search.sign
+        wanted, times = wanted or Wanted(self.search.sign), self.times[self.near]
+        sign, (early, late) = wanted.sign, wanted.times
+        allowed = (times >= early) & (times <= late)
+        allowed |= not (allowed & self.inside).any()
+        (rising, up), (falling, down) = (
+            self._read(average, each, scale, allowed | (each != sign)) for each in (1, -1)
+        )
         if not sign:
             heights = np.abs(
                 np.interp([rising.time, falling.time], self.times[1:-1], average[1:-1])
@@ -135,7 +150,9 @@ class _FlankTest:
         heights = waves[..., self.near]
         return (heights > waves[..., self.near - 1]) & (heights >= waves[..., self.near + 1])
 
-    def _read(self, average: np.ndarray, sign: int, scale: float) -> tuple[AveragePeak, float]:
+    def _read(
+        self, average: np.ndarray, sign: int, scale: float, allowed: np.ndarray
+    ) -> tuple[AveragePeak, float]:
         """Give the peak of one polarity that is meant, and its prominence if any is real."""
         wave, times = sign * average, self.times[self.near]
         heights = wave[self.near]
@@ -156,8 +173,10 @@ class _FlankTest:
         # A sharp P2 stands out of slow noise more than a taller P3 does, so among likely peaks the
         # tallest wins. A mere ripple does not stand in for a wave that peaks outside the window.
         likely, ripples = (strength > _RIPPLE) & self.inside, is_peak & self.inside & (not beyond)
-        choices = likely * (real & self.inside).any(), real, likely, ripples, self.inside
-        best = int(np.where(next(x for x in choices if x.any()), heights, -np.inf).argmax())
+        present = real & allowed
+        choices = likely * (present & self.inside).any(), real, likely, ripples, self.inside
+        chosen = next(x & allowed for x in choices if (x & allowed).any())
+        best = int(np.where(chosen, heights, -np.inf).argmax())
 
         span = np.ptp(np.r_[0, heights[self.inside]])
         extent, rivals = [self.search.tmin, self.search.tmax], []
@@ -173,12 +192,15 @@ class _FlankTest:
                 rivals += [
                     i for i in path[other] if is_peak[i] and max(s[i] for s in strengths) > 1
                 ]
+        if not allowed.all():  # the group has settled which wave is meant
+            extent = [max(extent[0], times[allowed].min()), min(extent[1], times[allowed].max())]
+            rivals = [i for i in rivals if allowed[i]]
         peak = AveragePeak(
             time=float(times[best]),
             sign=sign,
             extent=(float(extent[0]), float(extent[1])),
-            absent=not real.any(),
+            absent=not present.any(),
             beyond=beyond,
             rival=float(times[max(rivals, key=lambda i: heights[i])]) if rivals else None,
         )
-        return peak, float(prominence[best] * real.any())
+        return peak, float(prominence[best] * present.any())

@@ -1,6 +1,6 @@
 """Reduce trials to a few cosines in time and a few directions in space."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -83,6 +83,23 @@ def fit_reduction(
     (trial, cosine, direction) of the other trials are zero. With ``readouts_only`` the directions
     span just the readouts.
     """
+    space = reduce_in_time(times, spans, lengths, baseline)
+    by_channel, first = data[..., space.samples] @ space.cosines, space.samples.start
+    by_channel[~usable] = 0
+    if readouts_only:
+        sums = readouts @ by_channel[usable]
+        weights, _ = _directions(sums, np.eye(len(readouts)), data[usable, :, first] @ readouts.T)
+        directions = readouts.T @ weights
+        patterns = np.linalg.pinv(directions).T
+    else:
+        directions, patterns = _directions(by_channel[usable], readouts, data[usable, :, first])
+    return replace(space, directions=directions, patterns=patterns), _mix(by_channel, directions)
+
+
+def reduce_in_time(
+    times: np.ndarray, spans: np.ndarray, lengths: np.ndarray, baseline: slice | None
+) -> Reduction:
+    """Choose the stretch of time and its cosines: the reduction of a single series."""
     step, reach = times[1] - times[0], _BASELINE_REACH * lengths.min()
     early, late = (spans[:, 0] - _MARGIN * lengths).min(), (spans[:, 1] + _MARGIN * lengths).max()
     reference = times[:0] if baseline is None else times[baseline]
@@ -93,20 +110,9 @@ def fit_reduction(
     wanted = int(2 * _CYCLES * n_samples * step / lengths.min() + 1e-6)
     n_cosines = min(wanted, _MAX_COSINES, n_samples - 1)
     cosines = cosine_basis(n_samples, n_cosines + 1)[:, 1:] / np.sqrt(2 * n_samples)
-
-    by_channel = data[..., samples] @ cosines
-    by_channel[~usable] = 0
-    if readouts_only:
-        sums = readouts @ by_channel[usable]
-        weights, _ = _directions(sums, np.eye(len(readouts)), data[usable, :, first] @ readouts.T)
-        directions = readouts.T @ weights
-        patterns = np.linalg.pinv(directions).T
-    else:
-        directions, patterns = _directions(by_channel[usable], readouts, data[usable, :, first])
     start, stop = times[first] - step / 2, times[last - 1] + step / 2
     reference = reference if len(reference) else times[samples]
-    space = Reduction(samples, start, stop, cosines, directions, patterns, reference)
-    return space, _mix(by_channel, directions)
+    return Reduction(samples, start, stop, cosines, np.eye(1), np.eye(1), reference)
 
 
 def _mix(by_channel: np.ndarray, directions: np.ndarray) -> np.ndarray:

@@ -160,7 +160,7 @@ class ConditionState:
         runs: np.ndarray | None = None,
     ) -> None:
         self.setting, self.response, self.noise = setting, response, noise
-        self.coefficients, self.good, self.runs = coefficients, good, runs
+        self.coefficients, self.good, self.runs = coefficients - response.excess, good, runs
         self.weights = np.outer(good, np.ones(coefficients.shape[1]))
         self.components = [
             ComponentState(setting, index, response, locks[index], warps[index])

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from mne_singletrial.core.signal._bases import gaussian
 from ._bump import bump_step
+from ._guide import Guide
 from ._infer import (
     TrialPrior,
     choose_mobility,
@@ -18,6 +20,8 @@ from ._locked import LockedFit, fit_locked, fit_remainder, gaussians, separable,
 from ._model import MIN_TRIALS
 from ._search import N_STEPS
 from ._state import ComponentState, ConditionState
+
+_GUIDE_REACH = 0.3  # window lengths: about as far as a trial's shift brings into the window
 
 
 def is_measurable(state: ConditionState, component: ComponentState) -> bool:
@@ -154,12 +158,30 @@ def add_remainder(state: ConditionState, component: ComponentState) -> np.ndarra
     mean, covariance = fit_remainder(
         state.residuals() @ readout, basis, np.abs(typical).max(), priors
     )
+    _add_at_readout(state, readout, mean)
+    return covariance
+
+
+def follow_guide(state: ConditionState, component: ComponentState, guide: Guide) -> None:
+    """Make the mean response at the readout the guide's, in and around the window.
+
+    This stands in for `add_remainder`, and spreads over the channels as that does.
+    """
+    space, search, readout = state.setting.space, component.search, component.readout
+    times, reduction = space.quadrature()
+    gap = guide.space.synthesis(times) @ guide.response
+    gap -= guide.space.synthesis(space.reference).mean(0) @ guide.response
+    gap -= space.synthesis(times) @ state.expected().mean(0) @ readout
+    away = np.abs(times - np.clip(times, search.tmin, search.tmax)) / search.length
+    _add_at_readout(state, readout, reduction @ (gap * gaussian(away, _GUIDE_REACH)))
+
+
+def _add_at_readout(state: ConditionState, readout: np.ndarray, wave: np.ndarray) -> None:
     spread = state.noise.covariance @ readout
-    state.response.locked = state.response.locked + spread * (mean / (spread @ readout))[:, None]
+    state.response.locked = state.response.locked + spread * (wave / (spread @ readout))[:, None]
     for each in state.components:
         each.place_moves(state.response.locked)
         each.expect()
-    return covariance
 
 
 def recentre(state: ConditionState, component: ComponentState, rate: float) -> None:

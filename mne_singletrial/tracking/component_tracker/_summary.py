@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from mne_singletrial._log import listing, warn
+from mne_singletrial._log import listing
 from mne_singletrial.core.tracker._check import agrees, outsized_share
 from mne_singletrial.core.tracker._model import MIN_TRIALS, ComponentFit
 from mne_singletrial.core.tracker._presence import AveragePeak
@@ -22,6 +22,8 @@ _KEYS = ["component", "condition"]
 _RELIABILITY = ["n_trials", "latency", "amplitude", "absent", "mean_amplitude", "agrees"]
 _DYNAMICS = [f"{x}_{y}" for x in ("latency", "amplitude") for y in ("drift", "jitter")]
 
+Doubts = dict[str, list[str]]  # by kind, the components and conditions in doubt
+
 
 def fitted_source(model: TrackerModel, index: int, label: Hashable) -> ComponentFit | None:
     """Give what was learned of a component in a condition; None if it had too few trials."""
@@ -31,19 +33,24 @@ def fitted_source(model: TrackerModel, index: int, label: Hashable) -> Component
     return response.sources[index]
 
 
-def summarize(names: Sequence[str], fits: Fits) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give the tables of reliability and of dynamics, and warn of what cannot be trusted."""
+def summarize(
+    names: Sequence[str], fits: Fits, whose: str
+) -> tuple[pd.DataFrame, pd.DataFrame, Doubts]:
+    """Give the tables of reliability and of dynamics, and what cannot be trusted.
+
+    In the doubts, ``whose`` follows a component's name.
+    """
     reliability, dynamics = [], []
-    doubts: dict[str, list[str]] = defaultdict(list)
+    doubts: Doubts = defaultdict(list)
     for number, name in enumerate(names):
         tracking, index = fits.of(number)
         sample, model = tracking.sample, tracking.model
         if not (model.labelled.converged and model.blind.converged):
-            doubts["unsettled"].append(name)
+            doubts["unsettled"].append(name + whose)
         found, usable = tracking.estimates(index), sample.good & np.isfinite(sample.locks[index])
         for label, rows in sample.groups.items():
             rows, source = rows[usable[rows]], fitted_source(model, index, label)
-            subject = name if len(sample.groups) == 1 else f"{name} in {label!r}"
+            subject = name + whose + ("" if len(sample.groups) == 1 else f" in {label!r}")
             row = dict(zip(_KEYS, (name, label), strict=True), n_trials=len(rows))
             if source is None:
                 doubts["few"].append(f"{subject} ({len(rows)})")
@@ -62,13 +69,16 @@ def summarize(names: Sequence[str], fits: Fits) -> tuple[pd.DataFrame, pd.DataFr
                 doubts["contradicts"].append(subject)
             for kind, text in _doubts(subject, source.peak, found, rows, shares):
                 doubts[kind].append(text)
-    for kind, message in _DOUBTS.items():
-        if doubts[kind]:
-            warn(message.format(listing(doubts[kind], 8)))
     return (
         pd.DataFrame(reliability, columns=[*_KEYS, *_RELIABILITY]),
         pd.DataFrame(dynamics, columns=[*_KEYS, *_DYNAMICS]),
+        dict(doubts),
     )
+
+
+def word_doubts(doubts: Doubts) -> list[str]:
+    """Give a message for each kind of doubt."""
+    return [text.format(listing(doubts[k], 8)) for k, text in _DOUBTS.items() if doubts.get(k)]
 
 
 def _reliabilities(found: Estimates, rows: np.ndarray, absent: bool) -> dict[str, float]:

@@ -9,20 +9,22 @@ import mne
 import numpy as np
 import pandas as pd
 
-from mne_singletrial._log import Verbose, listing, progress
+from mne_singletrial._log import Verbose, listing, progress, warn
 from mne_singletrial.contract._component import Component, as_components, baseline_samples
 from mne_singletrial.contract._table import Measures
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.signal._shift import shift
+from mne_singletrial.core.tracker._guide import Guides
 from mne_singletrial.core.tracker._learn import learn
 from mne_singletrial.core.tracker._model import MIN_TRIALS
 from mne_singletrial.core.tracker._priors import Priors
+from mne_singletrial.core.tracker._search import Search
 from mne_singletrial.core.tracker._track import TrackerModel, Tracking
 from mne_singletrial.core.tracker._waveforms import Deviations, locked_parts, remove_variation
 from mne_singletrial.tracking._base import EpochsTracker
 from ._fits import Fits, fitted_together, is_difference
 from ._inputs import read_sample, read_searches
-from ._summary import fitted_source, summarize
+from ._summary import fitted_source, summarize, word_doubts
 
 
 class ComponentTracker(EpochsTracker):
@@ -196,6 +198,7 @@ class ComponentTracker(EpochsTracker):
         self.components_ = components = as_components(self.components)
         searches, self.channels_ = read_searches(components, trials)
         fits, baseline = Fits([], fitted_together(components)), baseline_samples(components, trials)
+        guides, blind = self._guides(trials, searches, baseline)
         for members in fits.members:
             tracking = learn(
                 read_sample([components[i] for i in members], trials),
@@ -203,7 +206,9 @@ class ComponentTracker(EpochsTracker):
                 baseline,
                 self._priors,
                 partial(progress, title="Fitting components"),
-                readouts_only=is_difference(components[members[0]]),
+                is_difference(components[members[0]]),
+                [guides[i] for i in members],
+                [blind[i] for i in members],
             )
             fits.trackings.append(tracking)
         self._model, *self._further_models = models = [each.model for each in fits.trackings]
@@ -215,8 +220,19 @@ class ComponentTracker(EpochsTracker):
         self.stimulus_locked_ = {k: fits.merge([own[k] for own in locked]) for k in trials.groups}
         described = [_describe(*fits.of(i), self.frequencies_) for i in range(len(components))]
         self.shapes_, self.patterns_, self.noise_ = map(np.array, zip(*described, strict=True))
-        self.reliability_, self.dynamics_ = summarize([c.name for c in components], fits)
+        self._sum_up([c.name for c in components], fits)
         return fits
+
+    def _guides(
+        self, trials: Trials, searches: list[Search], baseline: slice | None
+    ) -> tuple[Sequence[Guides], Sequence[Guides]]:
+        """Give each component's guides with the labels and without. A person alone has none."""
+        return [{}] * len(searches), [{}] * len(searches)
+
+    def _sum_up(self, names: list[str], fits: Fits) -> None:
+        self.reliability_, self.dynamics_, doubts = summarize(names, fits, "")
+        for message in word_doubts(doubts):
+            warn(message)
 
     def _measure(self, fits: Fits, trials: Trials) -> list[Measures]:
         measures = []

@@ -1,0 +1,169 @@
+"""One person's responses, given their averages and what other people's have shown.
+
+A condition's average is ``gain * group(t - shift) + shared(t) + own(t) + noise``. Shift, gain and
+``shared`` are the same in all of the person's conditions. The shift lies on a grid, and given the
+shift all the rest is Gaussian.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from mne_singletrial.core.noise._spectrum import smooth_spectrum
+from mne_singletrial.core.tracker._fit import timing_band
+from mne_singletrial.core.tracker._priors import Priors
+from ._averages import Averages
+from ._basis import Basis, design
+
+TAIL_DOF = 4.0  # Student's, for shift and departures: heavy tails let an odd person be odd
+_RIDGE = 1e-8  # of the averages' power: what stands in for noise where there is none
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How people differ."""
+
+    shift: float  # the scale of Student's t, in seconds
+    gain: float  # a variance, around 1
+    departures: np.ndarray  # (2, function): the variances of the weights of `shared` and of `own`
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What other people lead one to expect of a person's conditions, in the order of their own."""
+
+    basis: Basis
+    spread: Spread
+    means: np.ndarray  # (condition, function): of the weights of the group's responses
+    covariances: np.ndarray  # (condition, function, function)
+
+
+def noise_variances(averages: Averages, length: float) -> np.ndarray:
+    """Give the noise variance (condition, cosine) of the averages, with the tracker's floor."""
+    priors, frequencies = Priors(), averages.span.space.frequencies
+    variance = smooth_spectrum(averages.variance, averages.dof)
+    band = timing_band(frequencies, np.array([priors.width * length]))
+    variance = variance + priors.noise_floor * band @ variance
+    return variance / averages.counts[:, None] + _RIDGE * np.mean(averages.means**2)
+
+
+class PersonPosterior:
+    """The posterior, for a person whose departures have ``scale`` times the usual variance.
+
+    ``probability`` (shift,) is that of each shift, and ``gains`` the gain's mean given it.
+    """
+
+    def __init__(self, averages: Averages, expected: Expectation, scale: float) -> None:
+        self.averages, self.expected, self.scale = averages, expected, scale
+        basis, spread = expected.basis, expected.spread
+        self.design = design(basis, averages.span)
+        self._unshifted = x = self.design[len(self.design) // 2]
+        self.noise = noise_variances(averages, basis.length)
+        self._shared, own = (x * (scale * spread.departures)[:, None]) @ x.T
+        self._own = own + self.noise[..., None] * np.eye(len(x))
+
+        # The covariance is a block for each condition, plus what they share. Woodbury's identity
+        # inverts it at a cost that grows only as the number of conditions.
+        self._blocks = np.linalg.inv(self._own + x @ expected.covariances @ x.T)
+        self._total = self._blocks.sum(0)
+        self._coupling = np.linalg.solve(np.eye(len(x)) + self._shared @ self._total, self._shared)
+
+        group = (self.design @ expected.means.T).transpose(0, 2, 1)  # (shift, condition, cosine)
+        residuals = averages.means - group
+        weighted, self._along = self._weigh(residuals), self._weigh(group)
+        self._information = np.sum(group * self._along, axis=(1, 2)) + 1 / spread.gain
+        growth = np.sum(residuals * self._along, axis=(1, 2)) / self._information
+        log = growth**2 * self._information - np.sum(residuals * weighted, axis=(1, 2))
+        log -= np.log(self._information)
+        log -= (TAIL_DOF + 1) * np.log1p((basis.shifts / spread.shift) ** 2 / TAIL_DOF)
+        self.probability, self.gains = softmax(log / 2), 1 + growth
+        self._scores = weighted - growth[:, None, None] * self._along
+
+    @property
+    def shift(self) -> float:
+        """The posterior mean, in seconds."""
+        return float(self.probability @ self.expected.basis.shifts)
+
+    @property
+    def gain(self) -> tuple[float, float]:
+        """The posterior mean and variance."""
+        mean = self.probability @ self.gains
+        return mean, self.probability @ ((self.gains - mean) ** 2 + 1 / self._information)
+
+    @property
+    def excess(self) -> np.ndarray:
+        """The posterior mean (condition, cosine) of the noise in the averages."""
+        return self.noise * np.tensordot(self.probability, self._scores, axes=1)
+
+    def covariances(self) -> np.ndarray:
+        """Give the posterior covariance (condition, cosine, cosine) of each response."""
+        scores = (self._scores * self.noise - self.excess).transpose(1, 2, 0)
+        along = (self._along * self.noise).transpose(1, 2, 0)
+        result = (scores * self.probability) @ scores.mT
+        result += (along * self.probability / self._information) @ along.mT
+        result -= self.noise[..., None] * self._precisions() * self.noise[:, None]
+        return result + self.noise[..., None] * np.eye(self.noise.shape[1])
+
+    def evidence(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give what the departures' weights (2, function) say of their variances.
+
+        These are each weight's squared posterior mean over its prior variance, and the share of it
+        that the data determine. A variance is at its best where the two are equal (MacKay's rule).
+        """
+        x, variances = self._unshifted, self.scale * self.expected.spread.departures
+        scores = self._scores @ x
+        squares = self.probability @ np.array([scores.sum(1) ** 2, np.sum(scores**2, axis=1)])
+        shared = self._total - self._total @ self._coupling @ self._total
+        seen = np.sum(x * (np.array([shared, self._precisions().sum(0)]) @ x), axis=1)
+        return variances * squares, variances * np.maximum(seen, 0)
+
+    def better_scale(self) -> float:
+        """Give the next estimate of ``scale``, whose prior is worth ``TAIL_DOF`` values of 1."""
+        squares, seen = (part.sum() for part in self.evidence())
+        return float((self.scale * squares + TAIL_DOF) / (seen + TAIL_DOF))
+
+    def _weigh(self, values: np.ndarray) -> np.ndarray:
+        """Multiply values (shift, condition, cosine) by the precision."""
+        own = values.transpose(1, 0, 2) @ self._blocks
+        return (own - own.sum(0) @ self._coupling @ self._blocks).transpose(1, 0, 2)
+
+    def _precisions(self) -> np.ndarray:
+        """Give each condition's own block of the precision."""
+        return self._blocks - self._blocks @ self._coupling @ self._blocks
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a person stands in the group."""
+
+    shift: float = 0.0
+    gain: float = 1.0
+    scale: float = 1.0
+
+
+def lesson(
+    averages: Averages, basis: Basis, spread: Spread, place: Placement
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give a person's likelihood for the weights of the group's response in each condition.
+
+    It is a precision (condition, function, function), and that times the mean.
+    """
+    x = design(basis, averages.span)
+    unshifted, shifted = x[len(x) // 2], x[np.abs(basis.shifts - place.shift).argmin()]
+    covariance = (unshifted * place.scale * spread.departures.sum(0)) @ unshifted.T
+    noise = noise_variances(averages, basis.length)[..., None] * np.eye(len(covariance))
+    # A person of the opposite polarity is odd, and no witness to the group's shape.
+    shifted = max(place.gain, 0) * shifted
+    weighted = np.linalg.solve(covariance + noise, shifted[None])
+    return shifted.T @ weighted, np.einsum("ck,cki->ci", averages.means, weighted)
+
+
+def infer_person(averages: Averages, expected: Expectation, scale: float = 1.0) -> PersonPosterior:
+    """Give the posterior at the best scale, which is sought from ``scale`` on."""
+    for _ in range(30):
+        posterior = PersonPosterior(averages, expected, scale)
+        scale = posterior.better_scale()
+        if abs(np.log(scale / posterior.scale)) < 0.02:
+            break
+    return posterior

@@ -1,0 +1,143 @@
+"""The first pass: what the group is told of one person."""
+
+from collections.abc import Hashable
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from mne_singletrial._log import collecting
+from mne_singletrial.contract._component import as_components, baseline_samples, component_sites
+from mne_singletrial.contract._trials import Trials
+from mne_singletrial.core.group._averages import Averages, Span, average, locked_coefficients
+from mne_singletrial.core.signal._measures import subtract_baseline
+from mne_singletrial.core.tracker._model import MIN_TRIALS
+from mne_singletrial.core.tracker._search import Search
+from mne_singletrial.tracking.component_tracker._inputs import read_locks, read_searches
+from mne_singletrial.tracking.component_tracker._tracker import ComponentTracker
+
+EVERY_TRIAL = "all trials"  # the one condition of the model that knows no labels
+SHARED_ARGUMENTS = ("components", "picks", "by", "outliers")
+
+
+@dataclass(frozen=True)
+class SiteSummary:
+    """A person's averages at one site: by condition, and of all trials as one."""
+
+    labelled: Averages
+    blind: Averages
+    profile: np.ndarray  # the average on the search's grid, over a typical size of the sensor type
+
+
+@dataclass(frozen=True)
+class ComponentSummary:
+    """One component in one person. Unless it names a channel, every channel is a site."""
+
+    name: str
+    window: tuple[float, float]
+    sign: int
+    follows_stimulus: bool
+    named: bool
+    sites: dict[str, SiteSummary]
+
+    @property
+    def search(self) -> Search:
+        """Where the component is sought in a site's series."""
+        return Search(*self.window, self.sign, np.ones(1), self.follows_stimulus)
+
+
+@dataclass(frozen=True)
+class SubjectSummary:
+    """All that passes from one person to the others. It holds no single trial."""
+
+    components: list[ComponentSummary]
+
+    def to_record(self) -> dict[str, Any]:
+        """Give what JSON holds exactly."""
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: plain(item) for key, item in value.items()}
+            if isinstance(value, list | tuple):
+                return [plain(item) for item in value]
+            return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+        return dict(plain(asdict(self)))
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "SubjectSummary":
+        """Undo `to_record`."""
+
+        def averages(part: dict[str, Any]) -> Averages:
+            arrays = (np.array(part[name]) for name in ("counts", "means", "variance"))
+            return Averages(Span(**part["span"]), tuple(part["labels"]), *arrays)
+
+        def component(part: dict[str, Any]) -> ComponentSummary:
+            sites = {
+                name: SiteSummary(
+                    averages(x["labelled"]), averages(x["blind"]), np.array(x["profile"])
+                )
+                for name, x in part["sites"].items()
+            }
+            return replace(ComponentSummary(**part), window=tuple(part["window"]), sites=sites)
+
+        return cls([component(part) for part in record["components"]])
+
+
+def summarize_subject(tracker: Any, epochs: mne.BaseEpochs) -> SubjectSummary:
+    """Check a person's trials as a fit would, with a group tracker's arguments, and sum them up."""
+    summarizer = _Summarizer(**{name: getattr(tracker, name) for name in SHARED_ARGUMENTS})
+    with collecting():  # the second pass gives the same warnings
+        return SubjectSummary(summarizer._read_and_fit(epochs)[1])
+
+
+def condition_key(label: Hashable) -> str:
+    """Name a condition alike in all people. Whole numbers are floats where one is missing."""
+    return str(label).removesuffix(".0" if isinstance(label, float) else "")
+
+
+def usable_groups(
+    trials: Trials, locks: np.ndarray, name: str
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Give the trials that have a component: in each condition with enough of them, and in all."""
+    known = np.isfinite(locks)
+    groups = {condition_key(k): rows[known[rows]] for k, rows in trials.good_groups.items()}
+    if not (groups := {key: rows for key, rows in groups.items() if len(rows) >= MIN_TRIALS}):
+        raise ValueError(f"Too few trials: no condition has {MIN_TRIALS} in which {name} can lie.")
+    return groups, {EVERY_TRIAL: np.flatnonzero(trials.good & known)}
+
+
+class _Summarizer(ComponentTracker):
+    """Reads and screens trials as the tracker does, and stops before the fit."""
+
+    def _fit(self, trials: Trials) -> Any:
+        components = as_components(self.components)
+        searches, _ = read_searches(components, trials)
+        baseline, summaries = baseline_samples(components, trials), []
+        for component, search, locks in zip(
+            components, searches, read_locks(components, trials), strict=True
+        ):
+            groups, everyone = usable_groups(trials, locks, component.name)
+            rows, sites, scales = everyone[EVERY_TRIAL], {}, trials.scales
+            moments = locks[rows, None] + search.grid
+            samples = np.searchsorted(trials.times, moments).clip(max=len(trials.times) - 1)
+            for name, readout in component_sites(component, trials).items():
+                used = np.flatnonzero(readout)
+                series = readout[used] @ trials.data[:, used]
+                if not np.ptp(series[rows], axis=1).any():
+                    continue
+                span, cosines = locked_coefficients(series, trials.times, locks, search, baseline)
+                zeroed = subtract_baseline(series[rows], baseline or slice(None))
+                sites[name] = SiteSummary(
+                    average(span, cosines, groups, search.length),
+                    average(span, cosines, everyone, search.length),
+                    np.take_along_axis(zeroed, samples, axis=1).mean(0) / scales[used[0]],
+                )
+            window, named = (float(search.tmin), float(search.tmax)), component.channel is not None
+            summaries.append(
+                ComponentSummary(
+                    component.name, window, search.sign, search.follows_stimulus, named, sites
+                )
+            )
+        return summaries
