@@ -15,7 +15,7 @@ _N_REWEIGHTINGS = 3
 
 
 @dataclass(frozen=True)
-class Span:
+class Stretch:
     """A stretch of time, in seconds, and the number of cosines that describe a wave over it."""
 
     start: float
@@ -34,7 +34,7 @@ class Span:
 class Averages:
     """Each condition's average, as cosines. They mean the same at any sampling rate."""
 
-    span: Span
+    span: Stretch
     labels: tuple[str, ...]
     counts: np.ndarray  # (condition,): of trials
     means: np.ndarray  # (condition, cosine)
@@ -48,7 +48,7 @@ class Averages:
 
 def locked_coefficients(
     series: np.ndarray, times: np.ndarray, locks: np.ndarray, search: Search, baseline: slice | None
-) -> tuple[Span, np.ndarray]:
+) -> tuple[Stretch, np.ndarray]:
     """Reduce series (trial, ..., time) to cosines, with time counted from each trial's lock.
 
     Where that reaches beyond a trial, its first or last value is held.
@@ -61,12 +61,12 @@ def locked_coefficients(
         times, baseline = times - typical, None
     window = np.array([[search.tmin, search.tmax]])
     space = reduce_in_time(times, window, np.array([search.length]), baseline)
-    span = Span(float(space.start), float(space.stop), space.cosines.shape[1])
+    span = Stretch(float(space.start), float(space.stop), space.cosines.shape[1])
     return span, series[..., space.samples] @ space.cosines
 
 
 def average(
-    span: Span, coefficients: np.ndarray, groups: Mapping[str, np.ndarray], length: float
+    span: Stretch, coefficients: np.ndarray, groups: Mapping[str, np.ndarray], length: float
 ) -> Averages:
     """Sum up trials (trial, cosine), of which each of ``groups`` lists at least two.
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from mne_singletrial.core.signal._bases import gaussian
-from ._averages import Span
+from ._averages import Stretch
 
 # All in window lengths.
 _WIDTHS = (1 / 16, 1 / 6, 1 / 2, 3 / 2)  # from the finest that the cosines hold, to a slow drift
@@ -48,7 +48,7 @@ class Basis:
 
 
 @lru_cache(maxsize=8)
-def design(basis: Basis, span: Span) -> np.ndarray:
+def design(basis: Basis, span: Stretch) -> np.ndarray:
     """Give the functions as a person's cosines, at each shift: (shift, cosine, function)."""
     n_times = max(2 * span.n_cosines, int(2 * (span.stop - span.start) / basis.functions[1].min()))
     step = (span.stop - span.start) / n_times

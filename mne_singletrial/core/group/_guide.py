@@ -11,7 +11,7 @@ from mne_singletrial.core.tracker._guide import Guide
 from mne_singletrial.core.tracker._presence import SMOOTHING, AveragePeak, Wanted, find_peaks
 from mne_singletrial.core.tracker._priors import Priors
 from mne_singletrial.core.tracker._search import Search
-from ._averages import Span, average
+from ._averages import Stretch, average
 from ._learn import GroupModel
 from ._person import PersonPosterior, infer_person
 
@@ -21,7 +21,7 @@ _LEVEL = 0.05  # one-sided, of the test for the group's wave in a person's own a
 def guide_person(
     model: GroupModel,
     name: Hashable,
-    span: Span,
+    span: Stretch,
     coefficients: np.ndarray,
     groups: Mapping[str, np.ndarray],
     search: Search,

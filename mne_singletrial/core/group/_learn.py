@@ -11,7 +11,7 @@ from mne_singletrial.core.tracker._peak import N_DRAWS, normal_scores
 from mne_singletrial.core.tracker._presence import AveragePeak, find_peaks
 from mne_singletrial.core.tracker._priors import Priors
 from mne_singletrial.core.tracker._search import Search
-from ._averages import Averages, Span
+from ._averages import Averages, Stretch
 from ._basis import Basis, design
 from ._person import TAIL_DOF, Expectation, PersonPosterior, Placement, Spread, lesson
 
@@ -101,7 +101,7 @@ def learn_responses(people: Mapping[Hashable, Averages], search: Search) -> Grou
         if _step(model, assumed, excesses) < _TOLERANCE:
             model.converged = True
             break
-    span = Span(basis.start, basis.stop, max(s.n_cosines for s in spans))
+    span = Stretch(basis.start, basis.stop, max(s.n_cosines for s in spans))
     model.peaks = {label: _read_peak(model, label, span, search) for label in model.totals}
     return model
 
@@ -146,7 +146,7 @@ def _robust_square(square: Values, variance: float) -> Values:
     return square * (TAIL_DOF + 1) / (TAIL_DOF + square / variance)
 
 
-def _read_peak(model: GroupModel, label: str, span: Span, search: Search) -> AveragePeak:
+def _read_peak(model: GroupModel, label: str, span: Stretch, search: Search) -> AveragePeak:
     """Read the group's response as a person's average is read, with draws of it for the trials."""
     mean, covariance = model.response(label)
     x = design(model.basis, span)[len(model.basis.shifts) // 2]

@@ -10,7 +10,7 @@ import numpy as np
 from mne_singletrial._log import collecting
 from mne_singletrial.contract._component import as_components, baseline_samples, component_sites
 from mne_singletrial.contract._trials import Trials
-from mne_singletrial.core.group._averages import Averages, Span, average, locked_coefficients
+from mne_singletrial.core.group._averages import Averages, Stretch, average, locked_coefficients
 from mne_singletrial.core.signal._measures import subtract_baseline
 from mne_singletrial.core.tracker._model import MIN_TRIALS
 from mne_singletrial.core.tracker._search import Search
@@ -71,7 +71,7 @@ class SubjectSummary:
 
         def averages(part: dict[str, Any]) -> Averages:
             arrays = (np.array(part[name]) for name in ("counts", "means", "variance"))
-            return Averages(Span(**part["span"]), tuple(part["labels"]), *arrays)
+            return Averages(Stretch(**part["span"]), tuple(part["labels"]), *arrays)
 
         def component(part: dict[str, Any]) -> ComponentSummary:
             sites = {
