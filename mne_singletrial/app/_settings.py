@@ -9,6 +9,7 @@ from typing import Any
 # Each --method, and the class that it stands for.
 METHODS = {
     "component-tracker": "ComponentTracker",
+    "group-tracker": "GroupTracker",
     "kalman-smoother": "KalmanSmoother",
     "kalman-filter": "KalmanFilter",
     "latency-sorted-smoother": "LatencySortedSmoother",
@@ -24,6 +25,7 @@ METHODS = {
     "sub-average": "SubAverage",
 }
 METHOD = "component-tracker"
+GROUP_METHOD = "group-tracker"  # the one whose result for a person depends on the others
 CHANNEL = "Pz"
 WINDOW = (0.25, 0.6)
 MODES = ("pos", "neg", "abs")

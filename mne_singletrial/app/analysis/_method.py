@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial._log import listing
-from mne_singletrial.app._settings import METHODS, Settings
+from mne_singletrial.app._settings import GROUP_METHOD, METHODS, Settings
 from mne_singletrial.contract._component import baseline_samples
 from mne_singletrial.contract._table import has_flag
 from mne_singletrial.contract._trials import ARTIFACT, read_trials
@@ -17,6 +17,14 @@ from mne_singletrial.core.noise._surrogate import make_steady
 from mne_singletrial.tracking._base import EpochsTracker, Inference
 from mne_singletrial.tracking._peaks import PeakTracker
 from mne_singletrial.tracking.component_tracker._tracker import ComponentTracker
+from mne_singletrial.tracking.group_tracker._levels import (
+    SubjectSummary,
+    SubjectTracker,
+    learn_group,
+    summarize_subject,
+)
+
+_WORKERS = {"n_jobs": "--jobs", "scheduler": "--scheduler"}
 
 
 def make_model(settings: Settings) -> Any:
@@ -29,6 +37,10 @@ def make_model(settings: Settings) -> Any:
         "random_state": 0,
     }
     free = [name for name in accepted if not name.startswith("component")]
+    if settings.method == GROUP_METHOD:  # the study runs its passes
+        free = [name for name in free if name not in _WORKERS]
+        for name in _WORKERS.keys() & settings.options.keys():
+            raise ValueError(f"{name} is not an option of {GROUP_METHOD}. Use {_WORKERS[name]}.")
     if unknown := [name for name in settings.options if name not in free]:
         raise ValueError(
             f"{settings.method} has no option {listing(unknown)}. It has: {listing(free)}."
@@ -36,12 +48,30 @@ def make_model(settings: Settings) -> Any:
     return kind(**{name: v for name, v in ours.items() if name in accepted} | settings.options)
 
 
-class Fit:
-    """The method fitted to the ``measured`` trials, with its estimates and trial table for them."""
+def summarize(measured: mne.BaseEpochs, settings: Settings) -> dict[str, Any]:
+    """Give what the group's model needs of one person, as JSON holds it."""
+    return summarize_subject(make_model(settings), measured).to_record()
 
-    def __init__(self, measured: mne.BaseEpochs, settings: Settings) -> None:
+
+def learn_priors(summaries: dict[str, Any]) -> tuple[dict[str, Any], dict[str, list[str]]]:
+    """Give each person's prior from everybody's :func:`summarize`, and who is odd and why."""
+    group = learn_group({name: SubjectSummary.from_record(x) for name, x in summaries.items()})
+    odd = {str(name): reasons for name, reasons in group.odd.items() if reasons}
+    return {name: group.prior(name) for name in summaries}, odd
+
+
+class Fit:
+    """The method fitted to the ``measured`` trials, with its estimates and trial table for them.
+
+    The group's method needs this person's ``prior``, from :func:`learn_priors`.
+    """
+
+    def __init__(self, measured: mne.BaseEpochs, settings: Settings, prior: Any = None) -> None:
         self.measured, self.settings = measured, settings
-        self.model = model = make_model(settings)
+        model = make_model(settings)
+        if settings.method == GROUP_METHOD:
+            model = SubjectTracker.of(model, prior)
+        self.model = model
         if isinstance(model, EpochsTracker):
             found = Inference(model, measured)
             self.estimates, self.table, self._align = found.estimates, found.table, found.align

@@ -39,7 +39,7 @@ def protect_inputs(jobs: dict[str, Job], store: Store, tables: Sequence[Path] = 
 def survey(jobs: dict[str, Job], store: Store) -> tuple[list[str], list[str]]:
     """List the recordings whose results can be reused, and what the run would otherwise replace."""
     done, obstacles = [], []
-    tabled = store.read(STUDY).get("recordings", {}) if (store.folder / TABLE).exists() else {}
+    tabled = _tabled(store)
     for name, job in jobs.items():
         record = store.read(job.key)
         present = any((store.folder / file).exists() for file in job.outputs)
@@ -65,6 +65,23 @@ def survey(jobs: dict[str, Job], store: Store) -> tuple[list[str], list[str]]:
     return done, obstacles
 
 
+def earlier_groups(jobs: dict[str, Job], store: Store) -> dict[str, dict[str, str]]:
+    """Give the members of the group that each result in the folder rests on, if it does on one."""
+    tabled = _tabled(store)
+    return {
+        name: record["members"]
+        for name, job in jobs.items()
+        if "members" in (record := store.read(job.key))
+        and record["finished"]
+        and (name in tabled or any((store.folder / file).exists() for file in job.outputs))
+    }
+
+
+def _tabled(store: Store) -> dict[str, str]:
+    """Give the recordings that have rows in the folder's table, each with its first file."""
+    return store.read(STUDY).get("recordings", {}) if (store.folder / TABLE).exists() else {}
+
+
 def retire(jobs: dict[str, Job], records: dict[str, Record], store: Store) -> None:
     """Remove the results that ``records`` replace under other names, as runs' by their subject."""
     tabled = store.read(STUDY).get("recordings", {})
@@ -80,6 +97,7 @@ def retire(jobs: dict[str, Job], records: dict[str, Record], store: Store) -> No
         old = set(store.read(f"{name}.json").get("digests", []))
         if tabled.get(name) in paths or (old and old <= digests):
             store.discard(f"{name}.json", lambda file: any(map(file.samefile, needed)))
+            (store.private / f"{name}.summary").unlink(missing_ok=True)
 
 
 def _same(one: Path, other: Path) -> bool:

@@ -4,6 +4,7 @@ import hashlib
 import json
 import threading
 import warnings
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from mne_singletrial import __version__
 from mne_singletrial.app._settings import Settings
-from mne_singletrial.app.analysis._method import Fit
+from mne_singletrial.app.analysis._method import Fit, summarize
 from mne_singletrial.app.analysis._recording import Analysis
 from mne_singletrial.app.io._estimates import describe_saving, save_estimates
 from mne_singletrial.app.io._read import source_files
@@ -31,6 +32,18 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
+class Membership:
+    """A person's ``prior``, learned from the summaries whose fingerprints are ``members``.
+
+    ``digests`` are those of the files that the person's own summary was made from.
+    """
+
+    prior: Any
+    members: dict[str, str]
+    digests: list[str]
+
+
+@dataclass(frozen=True)
 class Job:
     """A recording or a subject's runs, what to do with them, and the folder for the results.
 
@@ -42,6 +55,7 @@ class Job:
     sheets: dict[str, Sheet | str]
     settings: Settings
     out: Path
+    group: Membership | None = None
 
     @property
     def key(self) -> str:
@@ -49,12 +63,17 @@ class Job:
         return f"{self.name}.json"
 
     @property
+    def summary_key(self) -> str:
+        """The name of its record for the group's model."""
+        return f"{self.name}.summary"
+
+    @property
     def outputs(self) -> list[str]:
         """The names of its files."""
         return [f"{self.name}-epo.fif", f"{self.name}.html"]
 
     def recipe(self) -> dict[str, Any]:
-        """Describe all that the result depends on but the recording, as JSON would hold it."""
+        """Describe all that the result depends on but the recordings, as JSON would hold it."""
         sheets = [sheet for sheet in self.sheets.values() if isinstance(sheet, Sheet)]
         rows = "".join(json.dumps(to_record(sheet.rows)) for sheet in sheets).encode()
         recipe = asdict(self.settings) | {
@@ -71,13 +90,34 @@ class Job:
 
 def run_job(job: Job) -> tuple[str, str | None]:
     """Write a recording's results. Return its name, and what went wrong if anything did."""
+    return _attempt(_process, job)
+
+
+def run_summary(job: Job) -> tuple[str, str | None]:
+    """Write a recording's summary for the group's model. Return as :func:`run_job` does."""
+    return _attempt(_summarize, job)
+
+
+def _attempt(work: Callable[[Job], None], job: Job) -> tuple[str, str | None]:
     try:
         # One thread, so that the result does not depend on how many jobs run.
         with _ONE_AT_A_TIME, mne.use_log_level("error"), threadpool_limits(1):
-            _process(job)
+            work(job)
     except Exception as error:  # whatever befalls one recording, the others go on
         return job.name, cause(error)
     return job.name, None
+
+
+def _summarize(job: Job) -> None:
+    store = Store(job.out)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the second pass meets them again, and tells them
+        intake = Intake(job.paths, job.sheets, job.settings)
+        prepared = intake.prepared
+        post(store, job.name, understood(prepared) + intake.notes)
+        summary = summarize(prepared.epochs, prepared.settings)
+    record = {"recipe": job.recipe(), "digests": intake.digests, "failed": intake.failed}
+    store.keep(job.summary_key, record | {"summary": summary, "n_trials": len(prepared.epochs)})
 
 
 def _process(job: Job) -> None:
@@ -87,8 +127,11 @@ def _process(job: Job) -> None:
         warnings.simplefilter("always", RuntimeWarning)
         intake = Intake(job.paths, job.sheets, job.settings)
         prepared, notes, told = intake.prepared, intake.notes, understood(intake.prepared)
-        post(store, job.name, told + notes)
-        fit = Fit(prepared.epochs, prepared.settings)
+        if job.group is None:
+            post(store, job.name, told + notes)
+        elif intake.digests != job.group.digests:
+            raise ValueError("It changed after it was summarised. Run the command again.")
+        fit = Fit(prepared.epochs, prepared.settings, job.group and job.group.prior)
         later = list(dict.fromkeys(str(warning.message) for warning in caught))
         later += describe_saving(fit.estimates)
 
@@ -98,6 +141,7 @@ def _process(job: Job) -> None:
         report, summary = build_report(job.name, analysis, intake.inputs, told, notes + later)
         record = {"recipe": job.recipe(), "digests": intake.digests, "table": to_record(rows)}
         record |= summary | {"fit_notes": later, "failed": intake.failed}
+        record |= {"members": job.group.members} if job.group else {}
         with store.publishing(job.key, record) as stage:
             save_estimates(fit.estimates, stage / job.outputs[0])
             report.save(stage / job.outputs[1], open_browser=False)

@@ -3,14 +3,12 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mne_singletrial._log import listing
-from mne_singletrial.app._settings import Settings, unit_name
+from mne_singletrial.app._settings import GROUP_METHOD, Settings, unit_name
 from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._group import GroupAnalysis
 from mne_singletrial.app.analysis._method import make_model
@@ -20,13 +18,15 @@ from mne_singletrial.app.preprocess._names import natural_key
 from mne_singletrial.app.preprocess.behaviour._logs import assign_sheets
 from mne_singletrial.app.report.group._findings import describe_tests, recorded
 from mne_singletrial.app.report.group._page import write_group_report
-from ._guards import protect_inputs, retire, survey
-from ._job import Job, run_job
+from mne_singletrial.stats._formula import check_formula
+from ._guards import protect_inputs, retire
+from ._job import Job
 from ._lock import holding
 from ._participants import Participants
 from ._progress import Crew
 from ._store import GROUP, STUDY, TABLE, Record, Store
-from ._subjects import find_subjects
+from ._subjects import counted_twice, find_subjects
+from ._update import update
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,9 @@ def run_study(
     if not isinstance(n_jobs, int) or n_jobs == 0:
         raise ValueError(f"The number of jobs must be 1 or more, or -1, not {n_jobs!r}.")
     make_model(settings)  # a wrong option should be one message, not one for each recording
+    formulas = list(dict.fromkeys(formulas))
+    for formula in formulas:
+        check_formula(formula)
     if metadata is None and (settings.metadata_query or settings.match):
         raise ValueError("--metadata-query and --match are about a log. Name it with --metadata.")
     if not (found := list_recordings(recordings)):
@@ -74,6 +77,11 @@ def run_study(
     paths = dict(zip(unique_names(found, [Path(GROUP).stem]), found, strict=True))
     store = Store(out.expanduser().absolute())
     jobs, noun = _plan(paths, settings, metadata, store), unit_name(settings)
+    if settings.method == GROUP_METHOD and len(jobs) == 1:
+        raise ValueError(
+            f"{GROUP_METHOD} learns from several people, and there is only one {noun}. Name more, "
+            "or use component-tracker."
+        )
     if formulas and len(jobs) == 1:
         raise ValueError(
             f"--formula is a test for the group's report, and there is only one {noun}. Name "
@@ -84,18 +92,7 @@ def run_study(
     protect_inputs(jobs, store, people.files)
     crew = Crew(store, n_jobs, scheduler, say)
     with holding(store):
-        done, obstacles = survey(jobs, store)
-        if obstacles and not overwrite:
-            raise FileExistsError(
-                f"{out} holds results that this run would replace: {listing(obstacles, 4)}. "
-                "Choose another folder, or ask to replace them (--overwrite)."
-            )
-        if done:
-            say(f"Reusing the finished results of {listing(done, 6)}.")
-        waiting = {name: job for name, job in jobs.items() if name not in done}
-        if waiting:
-            say(f"Tracking {count(len(waiting), noun)} with {settings.method}.")
-        failures = crew.run(run_job, waiting, lambda job: job.key, partial(_describe, len(jobs)))
+        failures, odd = update(jobs, crew, noun, out, overwrite=overwrite)
         store.sweep()
 
         records = {name: store.read(job.key) for name, job in jobs.items() if name not in failures}
@@ -112,10 +109,10 @@ def run_study(
             return Study(None, failed, len(paths), [])
         if overwrite:
             retire(jobs, records, store)
-        table, alerts = _write_study(jobs, records, failed, people, formulas, crew)
+        table, alerts = _write_study(jobs, records, failed, people, formulas, odd, crew)
     report = GROUP if len(jobs) > 1 else f"{next(iter(jobs))}.html"
     say(f"Wrote {count(len(table), 'row')} to {out / TABLE}. The report is {out / report}.")
-    return Study(table, failed, len(paths), alerts)
+    return Study(table, failed, len(paths), alerts + counted_twice(paths, subjects))
 
 
 def _plan(
@@ -143,16 +140,13 @@ def _plan(
     }
 
 
-def _describe(n_jobs: int, record: Record) -> list[str]:
-    return [record["headline"], *record["fit_notes"], *(record["findings"] if n_jobs == 1 else [])]
-
-
 def _write_study(
     jobs: dict[str, Job],
     records: dict[str, Record],
     failed: dict[str, str],
     participants: Participants,
     formulas: Sequence[str],
+    odd: dict[str, list[str]],
     crew: Crew,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Write the table and the group's report, and say what they hold. Give the table and alerts."""
@@ -166,9 +160,11 @@ def _write_study(
         write_csv(table, stage / TABLE)
         if len(jobs) > 1:
             settings = next(iter(jobs.values())).settings
-            group = GroupAnalysis(table, records, unit_name(settings), formulas=formulas)
+            odd = {name: odd[name] for name in records if name in odd}
+            group = GroupAnalysis(table, records, unit_name(settings), formulas=formulas, odd=odd)
             write_group_report(stage / GROUP, group, list(failed.values()), settings)
             if tests := describe_tests(group):
                 crew.show(f"Across {count(len(records), group.noun)}:", tests)
+            alerts += [f"{name}: {' '.join(reasons)}" for name, reasons in odd.items()]
             alerts += group.problems
     return table, alerts

@@ -2,8 +2,9 @@
 
 ``DIR/.singletrial/<name>.json`` says what a recording's files were made from and what they
 contained, and holds its rows of the table. ``DIR/.singletrial/study.record`` does the same for the
-files of the whole study. A record accepts a new file before that file is moved into place, so a
-run that is killed at any point leaves nothing that the next would take for someone else's work.
+files of the whole study, and ``<name>.summary`` holds what the group's model knows of a person.
+A record accepts a new file before that file is moved into place, so a run that is killed at any
+point leaves nothing that the next would take for someone else's work.
 """
 
 import hashlib
@@ -79,6 +80,10 @@ class Store:
             for name in old.keys() - new.keys():  # such as the report of a larger study
                 (self.folder / Path(name).name).unlink(missing_ok=True)
             self._write(key, record | {"files": new, "finished": True})
+
+    def keep(self, key: str, record: Record) -> None:
+        """Write a record that has no files."""
+        self._write(key, record | {"files": {}, "finished": True})
 
     def write_private(self, name: str, text: str) -> None:
         """Put a passing file among the records, so that it is never seen half written."""

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from mne_singletrial._log import listing
+from mne_singletrial.app.io._bids import subject_label
 from mne_singletrial.app.io._paths import plain_name
 
 _FIELD = "{subject}"
@@ -30,3 +31,18 @@ def find_subjects(pattern: str, recordings: dict[str, Path]) -> dict[str, str]:
     if unmatched:
         raise ValueError(f"--subject {pattern!r} does not fit the name of {listing(unmatched, 6)}.")
     return subjects
+
+
+def counted_twice(paths: dict[str, Path], subjects: dict[str, str]) -> list[str]:
+    """Warn if BIDS's names show that some of several people are each taken for more than one."""
+    fitted: dict[str, set[str]] = {}
+    for name, path in paths.items():
+        if label := subject_label(path):
+            fitted.setdefault(f"sub-{label}", set()).add(subjects[name])
+    repeated = [label for label, names in fitted.items() if len(names) > 1]
+    if len(fitted) < 2 or not repeated:
+        return []
+    return [
+        f"The recordings of {listing(repeated, 4)} count as several people, so the group's "
+        'intervals are too narrow. To fit them as runs, pass --subject "sub-{subject}_*".'
+    ]

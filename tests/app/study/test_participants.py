@@ -39,6 +39,7 @@ def test_the_columns_reach_the_table_and_an_edit_needs_no_refit(bids, track, fla
     result = track(bids, "--event", 2, *flags)
     assert result.table["group"].tolist() == ["control"] * 40 + ["patient"] * 20
     np.testing.assert_array_equal(result.table["age"], [24.5] * 40 + [np.nan] * 20)
+    assert ("The recordings of sub-01 count as several people" in result.err) == (not flags)
 
     (file := bids / "participants.tsv").write_text(edit := "participant_id\tgroup\nsub-01\t=old\n")
     result = track(bids, "--event", 2, *flags)

@@ -11,7 +11,7 @@ import pytest
 import mne_singletrial as st
 from mne_singletrial._workers import run_jobs
 from mne_singletrial.app.io._paths import unique_names
-from mne_singletrial.app.study import _job, _run, _store
+from mne_singletrial.app.study import _job, _store, _update
 
 QUICK = {"events": 6, "method": "MovingAverage", "verbose": "error"}
 
@@ -193,7 +193,7 @@ def test_a_cluster_finishes_the_study_though_a_worker_dies_while_writing(
         _store._move = dying
         return _job.run_job(job)
 
-    monkeypatch.setattr(_run, "run_job", mortal)
+    monkeypatch.setattr(_update, "run_job", mortal)
     # Dask's processes always serve HTTP, so that too is confined to loopback.
     local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     options = local | {"nthreads": 1, "local_directory": str(tmp_path / "dask")}
