@@ -18,6 +18,7 @@ from mne_singletrial.tracking._base import EpochsTracker, Inference
 from mne_singletrial.tracking._peaks import PeakTracker
 from mne_singletrial.tracking.component_tracker._tracker import ComponentTracker
 from mne_singletrial.tracking.group_tracker._levels import (
+    Group,
     SubjectSummary,
     SubjectTracker,
     learn_group,
@@ -53,17 +54,15 @@ def summarize(measured: mne.BaseEpochs, settings: Settings) -> dict[str, Any]:
     return summarize_subject(make_model(settings), measured).to_record()
 
 
-def learn_priors(summaries: dict[str, Any]) -> tuple[dict[str, Any], dict[str, list[str]]]:
-    """Give each person's prior from everybody's :func:`summarize`, and who is odd and why."""
-    group = learn_group({name: SubjectSummary.from_record(x) for name, x in summaries.items()})
-    odd = {str(name): reasons for name, reasons in group.odd.items() if reasons}
-    return {name: group.prior(name) for name in summaries}, odd
+def learn_from(summaries: dict[str, Any]) -> Group:
+    """Learn the group's model from everybody's :func:`summarize`."""
+    return learn_group({name: SubjectSummary.from_record(x) for name, x in summaries.items()})
 
 
 class Fit:
     """The method fitted to the ``measured`` trials, with its estimates and trial table for them.
 
-    The group's method needs this person's ``prior``, from :func:`learn_priors`.
+    The group's method needs this person's ``prior``, from the group that :func:`learn_from` gives.
     """
 
     def __init__(self, measured: mne.BaseEpochs, settings: Settings, prior: Any = None) -> None:

@@ -87,6 +87,7 @@ def track_study(
         Keep only the trials whose metadata satisfy this pandas query.
     method : str
         The estimator, as ``"kalman-smoother"`` or ``"KalmanSmoother"``.
+        ``"group-tracker"`` fits everybody in one model, so each result depends on all the others.
     options : dict | None
         Arguments for the estimator.
     delay : float

@@ -7,14 +7,14 @@ only for as long as that list does.
 import hashlib
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from threadpoolctl import threadpool_limits
 
 from mne_singletrial._log import listing
 from mne_singletrial.app._settings import GROUP_METHOD
 from mne_singletrial.app._text import count
-from mne_singletrial.app.analysis._method import learn_priors
+from mne_singletrial.app.analysis._method import learn_from
 from ._job import Job, Membership, run_summary
 from ._progress import Crew
 from ._store import Record, Store
@@ -24,13 +24,15 @@ from ._store import Record, Store
 class Cohort:
     """The second pass's ``jobs``, the first's ``failures``, and who is ``odd`` and why.
 
-    ``members`` has the fingerprint of each summary that the group was learned from.
+    ``members`` has the fingerprint of each summary that the group was learned from, and ``alerts``
+    say what is wrong with the group as a whole. Other methods have only jobs and failures.
     """
 
     jobs: dict[str, Job]
-    failures: dict[str, str]
-    odd: dict[str, list[str]]
-    members: dict[str, str]
+    failures: dict[str, str] = field(default_factory=dict)
+    odd: dict[str, list[str]] = field(default_factory=dict)
+    members: dict[str, str] = field(default_factory=dict)
+    alerts: list[str] = field(default_factory=list)
 
 
 def gather_cohort(jobs: dict[str, Job], done: list[str], crew: Crew, noun: str) -> Cohort:
@@ -49,17 +51,20 @@ def gather_cohort(jobs: dict[str, Job], done: list[str], crew: Crew, noun: str) 
     records = {name: store.read(jobs[name].summary_key) for name in jobs if name not in failures}
     if len(records) < 2:
         alone = f"{GROUP_METHOD} needs two {noun}s or more, and the others failed."
-        return Cohort({}, dict.fromkeys(records, alone) | failures, {}, {})
+        return Cohort({}, dict.fromkeys(records, alone) | failures)
 
     summaries = {name: records[name]["summary"] for name in sorted(records)}
     with threadpool_limits(1):  # as in the jobs
-        priors, odd = learn_priors(summaries)
+        group = learn_from(summaries)
     members = {name: _fingerprint(summary) for name, summary in summaries.items()}
     placed = {
-        name: replace(jobs[name], group=Membership(priors[name], members, record["digests"]))
+        name: replace(jobs[name], group=Membership(group.prior(name), members, record["digests"]))
         for name, record in records.items()
     }
-    return Cohort(placed, failures, odd, members)
+    alerts = _twins(members)
+    if not all(level.labelled.converged and level.blind.converged for level in group.levels):
+        alerts.append("The group's model did not converge. Look for people who differ.")
+    return Cohort(placed, failures, group.odd, members, alerts)
 
 
 def describe_changes(earlier: Iterable[dict[str, str]], members: dict[str, str]) -> str:
@@ -86,6 +91,17 @@ def _holds(job: Job, store: Store, done: bool) -> bool:
     except Exception:  # the job itself will say what is wrong with its files
         return False
     return bool(record["digests"] == digests)
+
+
+def _twins(members: dict[str, str]) -> list[str]:
+    alike: dict[str, list[str]] = {}
+    for name, fingerprint in members.items():
+        alike.setdefault(fingerprint, []).append(name)
+    return [
+        f"{listing(names)} have the very same trials. Give each person once."
+        for names in alike.values()
+        if len(names) > 1
+    ]
 
 
 def _describe(record: Record) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from mne_singletrial._workers import check_jobs
 from mne_singletrial.app._settings import GROUP_METHOD, Settings, unit_name
 from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._group import GroupAnalysis
@@ -19,6 +20,7 @@ from mne_singletrial.app.preprocess.behaviour._logs import assign_sheets
 from mne_singletrial.app.report.group._findings import describe_tests, recorded
 from mne_singletrial.app.report.group._page import write_group_report
 from mne_singletrial.stats._formula import check_formula
+from ._cohort import Cohort
 from ._guards import protect_inputs, retire
 from ._job import Job
 from ._lock import holding
@@ -64,8 +66,7 @@ def run_study(
     say: Callable[[str], object],
 ) -> Study:
     """Bring ``out`` up to date for these recordings. ``say`` is given each line of progress."""
-    if not isinstance(n_jobs, int) or n_jobs == 0:
-        raise ValueError(f"The number of jobs must be 1 or more, or -1, not {n_jobs!r}.")
+    check_jobs(n_jobs)
     make_model(settings)  # a wrong option should be one message, not one for each recording
     formulas = list(dict.fromkeys(formulas))
     for formula in formulas:
@@ -92,7 +93,8 @@ def run_study(
     protect_inputs(jobs, store, people.files)
     crew = Crew(store, n_jobs, scheduler, say)
     with holding(store):
-        failures, odd = update(jobs, crew, noun, out, overwrite=overwrite)
+        cohort = update(jobs, crew, noun, out, overwrite=overwrite)
+        failures = cohort.failures
         store.sweep()
 
         records = {name: store.read(job.key) for name, job in jobs.items() if name not in failures}
@@ -109,7 +111,7 @@ def run_study(
             return Study(None, failed, len(paths), [])
         if overwrite:
             retire(jobs, records, store)
-        table, alerts = _write_study(jobs, records, failed, people, formulas, odd, crew)
+        table, alerts = _write_study(jobs, records, failed, people, formulas, cohort, crew)
     report = GROUP if len(jobs) > 1 else f"{next(iter(jobs))}.html"
     say(f"Wrote {count(len(table), 'row')} to {out / TABLE}. The report is {out / report}.")
     return Study(table, failed, len(paths), alerts + counted_twice(paths, subjects))
@@ -146,7 +148,7 @@ def _write_study(
     failed: dict[str, str],
     participants: Participants,
     formulas: Sequence[str],
-    odd: dict[str, list[str]],
+    cohort: Cohort,
     crew: Crew,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Write the table and the group's report, and say what they hold. Give the table and alerts."""
@@ -154,13 +156,13 @@ def _write_study(
     table = participants.add_to(table)
     for note in participants.notes:
         crew.say(note)
-    alerts = recorded(records, "alerts") + participants.alerts
+    alerts = recorded(records, "alerts") + participants.alerts + cohort.alerts
     listed = {name: str(next(iter(jobs[name].paths.values()))) for name in records}
     with crew.store.publishing(STUDY, {"recordings": listed}) as stage:
         write_csv(table, stage / TABLE)
         if len(jobs) > 1:
             settings = next(iter(jobs.values())).settings
-            odd = {name: odd[name] for name in records if name in odd}
+            odd = {name: cohort.odd[name] for name in records if name in cohort.odd}
             group = GroupAnalysis(table, records, unit_name(settings), formulas=formulas, odd=odd)
             write_group_report(stage / GROUP, group, list(failed.values()), settings)
             if tests := describe_tests(group):

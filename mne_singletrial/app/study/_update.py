@@ -1,22 +1,21 @@
 """Bringing each job's results up to date: what is reused, what is refused and what is run."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from mne_singletrial._log import listing
 from mne_singletrial.app._settings import GROUP_METHOD
 from mne_singletrial.app._text import count
-from ._cohort import describe_changes, gather_cohort
+from ._cohort import Cohort, describe_changes, gather_cohort
 from ._guards import earlier_groups, survey
 from ._job import Job, run_job
 from ._progress import Crew
 from ._store import Record
 
 
-def update(
-    jobs: dict[str, Job], crew: Crew, noun: str, out: Path, *, overwrite: bool
-) -> tuple[dict[str, str], dict[str, list[str]]]:
-    """Give every job a result or a cause of failure. Return the causes, and who is odd and why."""
+def update(jobs: dict[str, Job], crew: Crew, noun: str, out: Path, *, overwrite: bool) -> Cohort:
+    """Give every job a result in the folder, or a cause among the ``failures`` returned."""
     method = next(iter(jobs.values())).settings.method
     describe = partial(_describe, findings=len(jobs) == 1)
     done, obstacles = survey(jobs, crew.store)
@@ -24,15 +23,14 @@ def update(
     if obstacles and not overwrite:
         raise _refusal(out, obstacles, _foresee(jobs, obstacles, earlier))
 
-    failures: dict[str, str] = {}
-    odd: dict[str, list[str]] = {}
+    cohort = Cohort(jobs)
     if method == GROUP_METHOD:
         # Only the first pass shows whether a newcomer joins the group, or fails as before.
         cohort = gather_cohort(jobs, done, crew, noun)
-        jobs, failures, odd = cohort.jobs, cohort.failures, cohort.odd
+        jobs = cohort.jobs
         stale = {x: old for x, old in earlier.items() if x in jobs and old != cohort.members}
         if stale and not overwrite:
-            lost = [f"{name} failed: {cause}" for name, cause in failures.items()]
+            lost = [f"{name} failed: {cause}" for name, cause in cohort.failures.items()]
             raise _refusal(out, [*stale], describe_changes(stale.values(), cohort.members), *lost)
         done = [name for name in done if name in jobs and earlier.get(name) == cohort.members]
 
@@ -40,7 +38,8 @@ def update(
         crew.say(f"Reusing the finished results of {listing(done, 6)}.")
     if waiting := {name: job for name, job in jobs.items() if name not in done}:
         crew.say(f"Tracking {count(len(waiting), noun)} with {method}.")
-    return failures | crew.run(run_job, waiting, lambda job: job.key, describe), odd
+    failures = crew.run(run_job, waiting, lambda job: job.key, describe)
+    return replace(cohort, failures=cohort.failures | failures)
 
 
 def _foresee(jobs: dict[str, Job], obstacles: list[str], earlier: dict[str, dict[str, str]]) -> str:

@@ -73,29 +73,34 @@ def test_it_gives_the_librarys_values_in_any_order_and_on_a_cluster(files, run, 
     pd.testing.assert_frame_equal(ordered(other.table), first.table, check_exact=True)
 
 
-@pytest.mark.parametrize(
-    ("change", "message", "read"),
-    [
-        ("add", "(added: d)", "abcd"),
-        ("remove", "(removed: c)", "ab"),
-        ("change", "(changed: b)", "babc"),
-    ],
-)
-def test_a_change_in_the_group_refits_everyone_but_only_if_asked(
-    files, save, run, change, message, read
-):
-    first = run(*files)
-    before = results(first.folder)
-    if change == "change":
-        save("b", 9)
-    files = {"add": [*files, save("d", 3)], "remove": files[:2], "change": files}[change]
-    refused = run(*files)
-    assert (refused.status, results(first.folder)) == (1, before)
-    assert all(text in refused.err for text in (message, EVERYONE, "--overwrite"))
+def test_a_change_in_the_group_refits_everyone_but_only_if_asked(files, save, run):
+    last = run(*files[:2])
+    for named, seed, message, read in [
+        (files, 1, "(added: c)", "abc"),
+        (files[:2], 1, "(removed: c)", "ab"),
+        (files[:2], 9, "(changed: b)", "bab"),
+    ]:
+        before = results(last.folder)
+        if seed != 1:
+            save("b", seed)
+        refused = run(*named)
+        assert (refused.status, results(last.folder)) == (1, before)
+        assert all(text in refused.err for text in (message, EVERYONE, "--overwrite"))
 
-    again = run(*files, "--overwrite")
-    assert (again.status, again.read) == (0, read)
-    assert not np.allclose(again.table["latency_ms"][:10], first.table["latency_ms"][:10], 1e-9)
+        again = run(*named, "--overwrite")
+        assert (again.status, again.read) == (0, read)
+        assert not np.allclose(again.table["latency_ms"][:10], last.table["latency_ms"][:10], 1e-9)
+        last = again
+
+
+def test_an_odd_person_and_one_named_twice_are_told_also_when_reused(files, save, run):
+    save("b", 0)
+    epochs = mne.read_epochs(files[2], verbose="error").apply_function(lambda x: 10 * x)
+    epochs.save(files[2], overwrite=True, verbose="error")
+    for result in run(*files), run(*files):
+        assert "warning: a, b have the very same trials" in result.err
+        assert "warning: c: " in result.err
+        assert "times the median subject's" in result.err
 
 
 def test_who_fails_the_first_pass_is_named_and_changes_everyone_once_mended(files, save, run):
