@@ -14,6 +14,8 @@ from ._formula import ModelFormula, Term
 # The share of trials at which a series turns: 2/3 for noise and 1/2 for a random walk, but 0 for
 # a trial's or a block's number, and 2/n for a count that starts anew every n trials.
 _TURNS_OF_A_MEASUREMENT = 0.3
+_MOST_LEVELS = 100
+_FARTHEST = 1e4  # a mean, in standard deviations; from 1e5 an interaction is lost in rounding
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,17 @@ def _coded(name: str, values: np.ndarray | pd.Categorical, factor: Expression) -
     from formulaic.transforms import C, ContrastsRegistry
 
     if not isinstance(values, pd.Categorical):
+        if values.ndim == 1 and np.ptp(values) and abs(values.mean()) > _FARTHEST * values.std():
+            raise ValueError(
+                f"{name} varies too little for its size ({values.mean():.6g}). Use center({name})."
+            )
         return values if values.ndim == 1 else dict(enumerate(values.T, 1))
     levels = list(values.remove_unused_categories().categories)
+    if len(levels) > _MOST_LEVELS:
+        raise ValueError(
+            f"{name} is a factor with {len(levels)} levels ({listing(levels, 3)}). If it should "
+            "hold numbers, convert it with pandas.to_numeric. For many items, use lme4."
+        )
     contrast: Any = ContrastsRegistry.sum() if factor.contrast == "sum" else None
     if factor.reference is not None:
         matches = [level for level in levels if str(level) == str(factor.reference)]

@@ -30,12 +30,22 @@ class ModelFormula:
         left = (tuple(name for name in term if name not in between) for term in self.terms)
         return sorted({frozenset(term): term for term in [(), *left]}.values(), key=len)
 
-    def in_lme4(self, names: Mapping[str, str], between: Collection[str], group: str | None) -> str:
-        """Write it for R, with slopes that vary over ``group``. ``names`` replace columns'."""
+    def in_lme4(
+        self,
+        names: Mapping[str, str],
+        codes: Collection[str],
+        between: Collection[str],
+        group: str | None,
+    ) -> str:
+        """Write it for R, with slopes that vary over ``group``.
+
+        ``names`` replace those of columns. The columns in ``codes`` are factors that hold numbers.
+        """
 
         def name(text: str) -> str:
             text = names.get(text, text)
-            return text if re.fullmatch(r"[A-Za-z][\w.]*", text) else f"`{text}`"
+            quoted = text if re.fullmatch(r"[A-Za-z][\w.]*", text) else f"`{text}`"
+            return f"factor({quoted})" if text in codes else quoted
 
         def spell(terms: Collection[Term]) -> str:
             factors = {k: f.in_r.format(*map(name, f.columns)) for k, f in self.factors.items()}
@@ -45,9 +55,8 @@ class ModelFormula:
         fixed = f"{name(self.measure)} ~ {spell(self.terms)}"
         if group is None:
             return fixed
-        slopes = self.within_terms(between) if () in self.terms else None
-        stripped = dict.fromkeys(tuple(n for n in t if n not in between) for t in self.terms)
-        return f"{fixed} + ({spell(slopes or stripped)} | {group})"
+        slopes = dict.fromkeys(tuple(n for n in term if n not in between) for term in self.terms)
+        return f"{fixed} + ({spell(slopes)} | {group})"
 
 
 def check_formula(text: str) -> ModelFormula:

@@ -101,7 +101,9 @@ def quality(
     pair = _pair(difference, sorted(table["condition"].unique()))
 
     results = []
-    for (component, channel), rows in table.groupby(["component", "channel"], sort=False):
+    for (component, channel), rows in table.groupby(
+        ["component", "channel"], sort=False, dropna=False
+    ):
         check_one_unit(rows)
         conditions = dict(list(rows.groupby("condition")))
         scores = {

@@ -10,6 +10,7 @@ from mne_singletrial._log import listing, warn
 from mne_singletrial.contract._arguments import check_number
 from mne_singletrial.contract._people import People
 from mne_singletrial.contract._table import has_flag, timeline
+from mne_singletrial.contract._trials import RUN
 from ._formula import ModelFormula, check_formula
 from ._predictors import find_columns
 from ._rows import (
@@ -106,13 +107,17 @@ def regress(
     _check_predictors(model, names, column)
     found = find_columns(table, people, [*names.values(), column], epochs)
     predictors = found[list(names.values())].set_axis(list(names), axis=1)
-    codes, everyone = pd.factorize(people)
-    trials = _trials(table.assign(**{column: found[column]}), codes, column)
+    codes = _codes(predictors)
+    predictors = predictors.astype(dict.fromkeys(codes, "category"))
+    person, everyone = pd.factorize(people)
+    trials = _trials(table.assign(**{column: found[column]}), person, column)
     if any(is_latency(name) for name in [column, *names.values()]):
         trials["absent"] = has_flag(table, "absent")
 
     results, between = [], set(model.factors)
-    for (component, channel), rows in table.groupby(["component", "channel"], sort=False):
+    for (component, channel), rows in table.groupby(
+        ["component", "channel"], sort=False, dropna=False
+    ):
         check_one_unit(rows)
         ordered = trials.loc[rows.index].sort_values(["person", "trial"])
         terms, unchanging = fit_terms(
@@ -126,7 +131,7 @@ def regress(
         results.append(pd.DataFrame(labels | terms))
     result = pd.concat(results, ignore_index=True)
     group = None if len(everyone) == 1 else "subject" if "subject" in table else "recording"
-    result.attrs["lme4"] = model.in_lme4(names | {model.measure: column}, between, group)
+    result.attrs["lme4"] = model.in_lme4(names | {model.measure: column}, codes, between, group)
     return result
 
 
@@ -138,6 +143,12 @@ def _check_predictors(model: ModelFormula, names: dict[str, str], column: str) -
             f"Each component and channel is modelled apart, so {apart[0]} cannot be a predictor. "
             "To compare channels, track their difference: Component(channel={'PO7': 1, 'PO8': -1})."
         )
+
+
+def _codes(predictors: pd.DataFrame) -> list[str]:
+    """Find the labels that are numbers, as event codes are once a table has been in a file."""
+    labels = predictors.filter(["condition", "subject", "recording", RUN])
+    return list(labels.select_dtypes("number"))
 
 
 def _trials(table: pd.DataFrame, person: np.ndarray, column: str) -> pd.DataFrame:

@@ -95,9 +95,10 @@ def _flags(
     carrying = usable & ~(alone & trials["few"].to_numpy())
     flags[~estimable(fixed[carrying]) | (carrying.sum() < _FEWEST_TRIALS)] = "few"
     if alone and carrying.any():
-        shares = np.sort(invert(fixed[carrying] / column_sizes(fixed[carrying])) ** 2, axis=1)
+        planned = fixed[carrying] * ~design.measured
+        shares = np.sort(invert(planned / column_sizes(planned)) ** 2, axis=1)
         narrow = shares[:, -2:].sum(axis=1) > _MOST_FROM_TWO_TRIALS * shares.sum(axis=1) * 1.000001
-        flags[narrow & ~design.measured.any()] = "few"
+        flags[narrow & ~design.measured] = "few"
     if (measured & ~usable).any():
         flags[~estimable(fixed[usable]) & estimable(fixed[measured])] = "absent"
     if len(fixed) >= _FEWEST_TRIALS:

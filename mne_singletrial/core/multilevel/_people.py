@@ -52,11 +52,14 @@ def fit_people(
     design, values = whitener @ design, whitener @ values
 
     estimate = (estimator @ values).sum(axis=0)[:, 0]
-    adjust = _adjustments(design, estimator)
+    # In an orthonormal basis of the design, a predictor far from zero costs no digits.
+    frame, triangle = np.linalg.qr(design.reshape(-1, len(sizes)))
+    frame, fitter = frame.reshape(*design.shape[:2], -1), triangle @ estimator
+    adjust = _adjustments(frame, fitter)
     residuals = adjust @ (values - design @ estimate[:, None])
     variance = np.square(estimator @ residuals).sum(axis=0)[:, 0]
     seen, dof = np.array(
-        [_satterthwaite(design, estimator, adjust, effect) for effect in range(len(sizes))]
+        [_satterthwaite(frame, fitter, adjust, row) for row in estimator.swapaxes(0, 1)]
     ).T
     found = np.abs(np.diag((estimator @ design).sum(axis=0)) - 1) < 1e-6
     seen = np.where(found & (seen > _LEAST_SEEN), seen, np.nan)
@@ -162,18 +165,21 @@ def _adjustments(design: np.ndarray, estimator: np.ndarray) -> np.ndarray:
 
 
 def _satterthwaite(
-    design: np.ndarray, estimator: np.ndarray, adjust: np.ndarray, effect: int
+    design: np.ndarray, estimator: np.ndarray, adjust: np.ndarray, influence: np.ndarray
 ) -> tuple[float, float]:
-    """Give the sandwich's expectation over the true variance, and its degrees of freedom."""
+    """Give the sandwich's expectation over the true variance, and its degrees of freedom.
+
+    ``influence`` (person, row) is the map from the rows to one effect.
+    """
     covariance = (estimator @ estimator.mT).sum(axis=0)
-    weights = adjust @ estimator[:, effect, :, None]
+    weights = adjust @ influence[..., None]
     fitted, passed = (design.mT @ weights)[..., 0], (estimator @ weights)[..., 0]
     # The covariance between people's terms of the sandwich.
     terms = fitted @ covariance @ fitted.T - fitted @ passed.T - passed @ fitted.T
     terms += np.diag(np.square(weights).sum(axis=(1, 2)))
     if not terms.any():
         return 0.0, np.nan
-    return terms.trace() / covariance[effect, effect], terms.trace() ** 2 / np.square(terms).sum()
+    return terms.trace() / np.sum(influence**2), terms.trace() ** 2 / np.square(terms).sum()
 
 
 def _spread(own: np.ndarray, residuals: np.ndarray) -> np.ndarray:
