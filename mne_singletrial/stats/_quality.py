@@ -81,6 +81,10 @@ def quality(
         ``trials_needed``
             The usable trials a person with which it would be as asked. Infinite if people differ
             no more than their errors explain.
+        ``optimistic``
+            True for the unpooled latency and amplitude. All of a person's trials are read with one
+            fitted wave, whose own error their scatter does not show. So the true error is larger
+            than ``sme``, for latency two or three times, and more trials are needed.
 
     Examples
     --------
@@ -118,6 +122,7 @@ def quality(
             labels = {"component": component, "channel": channel, "condition": name}
             own = score[["n_trials", "mean", "sme", "flag"]].reset_index().to_dict("list")
             group = _reliability(score[score["flag"] == ""], target, level)
+            group["optimistic"] = column.startswith(("latency_unpooled", "amplitude_unpooled"))
             results.append(pd.DataFrame(labels | {"measure": measure_name(column)} | own | group))
     return pd.concat(results, ignore_index=True)
 

@@ -82,7 +82,8 @@ def regress(
             Why a term has no result: ``few`` trials or people, a ``constant`` measure or
             predictor, one ``confounded`` with others, or the latency of an ``absent`` component.
         ``left_out``
-            The people who add nothing to the term, joined by commas. A warning names them too.
+            The people who lack the trials to inform the term, joined by commas. A warning names
+            them too.
 
         ``result.attrs["lme4"]`` is the model as a formula for R.
 

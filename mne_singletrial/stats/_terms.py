@@ -36,7 +36,10 @@ def fit_terms(
     informs, lacking = np.tile(counts > 0, (n_effects, 1)), counts == 0
     spreads: dict[str, float] = {}
     if (flags == "").any():
-        columns = trials[["value", "error", "trial", "run"]].to_numpy(float)
+        columns = trials[["value", "error", "trial", "run"]].to_numpy(float, copy=True)
+        if n_people > 1:
+            # An unusual value has a large error, so such weights would understate an effect.
+            columns[:, 1] = 0
         people = [_series(columns, design, usable & (person == number)) for number in present]
         if n_people == 1:
             effects = fit_person(people[0], design.measured, level)

@@ -35,6 +35,7 @@ def test_the_sme_of_the_measured_mean_is_that_of_mne():
         "mean_amplitude_measured",
     ]
     assert result["reliability"].isna().all()
+    assert set(result["measure"][result["optimistic"]]) == {"amplitude", "latency"}
     for row in result[result["measure"] == "mean_amplitude_measured"].itertuples():
         # MNE's window stops short of its end, and truncates both ends to samples.
         with mne.use_log_level("error"):
@@ -108,4 +109,5 @@ def test_bad_arguments_and_pooled_tables_are_refused(make_study):
     pooled = table.rename(columns=lambda name: name.removesuffix("_unpooled"))
     with pytest.raises(ValueError, match="unsmoothed=True"):
         quality(pooled)
-    pd.testing.assert_frame_equal(quality(pooled, unsmoothed=True), quality(table))
+    expected = quality(table).assign(optimistic=False)
+    pd.testing.assert_frame_equal(quality(pooled, unsmoothed=True), expected)

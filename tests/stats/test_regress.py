@@ -88,6 +88,7 @@ def test_the_sandwich_is_unbiased_and_has_the_degrees_of_freedom_of_its_quadrati
     assert _satterthwaite(design, estimator, adjust, estimator[:, 1]) == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("ignore:.*s20 to condition")
 def test_many_unequal_people_give_the_effects_and_spreads_of_a_mixed_model(make_study):
     table = make_study(40, 80)
     table["x"] = 10 * (table["rt"] - 0.5)
@@ -116,6 +117,23 @@ def test_six_unequal_people_whose_slopes_vary_around_zero_give_uniform_p_values(
         p.append(fit(table[table["epoch"] < 10 + 4 * table["person"]], "group * condition")["p"])
     assert (stats.kstest(p, "uniform").pvalue > 0.01).all()
     assert 0.015 < np.mean(np.array(p) < 0.05) < 0.09
+
+
+def test_large_effects_in_noisier_people_are_not_understated(make_study):
+    table = make_study(12, 200)
+    size = np.linspace(0.5, 1.5, 12)[table["person"]]
+    table[Y] = size * (table[Y] + 0.3 * (table["condition"] == "b"))
+    table[f"{Y}_se"] = table[Y].abs()  # as the tracker's errors grow with an unusual value
+    means = table.groupby("condition")[Y].mean()
+    effect = fit(table, "condition")["effect"].iloc[1]
+    assert effect == pytest.approx(means["b"] - means["a"], rel=0.02)
+
+
+def test_one_very_noisy_person_does_not_hide_an_effect(make_study):
+    table = make_study(10)
+    table[Y] = table[Y] * np.where(table["person"] == 0, 100, 1) + (table["condition"] == "b")
+    slope = fit(table, "condition").iloc[1]
+    assert 0.6 < slope.effect_lo < 1 < slope.effect_hi
 
 
 def test_practice_that_changes_both_series_in_everyone_is_no_link_between_them(make_study):

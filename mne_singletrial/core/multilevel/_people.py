@@ -19,6 +19,8 @@ from ._algebra import TOLERANCE, column_sizes, invert, span
 from ._series import Effects, TrialSeries, contrasts, mean_row
 
 _PRIOR_TRIALS = 4  # what the group's noise counts for, against a person's own residuals
+_ORDINARY_NOISE = 2  # times the median person's; up to here, noise costs a person no weight
+_SLIGHT = 0.01  # of the largest share in an effect's variance
 _ROUNDS = 30  # weights need no precision, and settle to a few percent within about ten
 # A person whom the model fits exactly shows no scatter. Their share of an error must be slight.
 _LEAST_SEEN = 0.95
@@ -46,7 +48,7 @@ def fit_people(
         )
         for one in people
     ]
-    rows = _summaries(scaled, measured)  # (person, row, column); row 0 is the level's
+    rows, noise = _summaries(scaled, measured)  # (person, row, column); row 0 is the level's
     own, design, values = np.split(rows, [len(slope_sizes), -1], axis=2)
     whitener, estimator = _estimator(own, design, values, slope_terms)
     design, values = whitener @ design, whitener @ values
@@ -70,16 +72,25 @@ def fit_people(
 
     shares = np.square(estimator).sum(axis=2).T
     ranks = own.any(axis=2).sum(axis=1)
+    complete = ranks == ranks.max()
+    # Who lacks a condition still moves its effect a little, through the other slopes.
+    least = np.where(complete, TOLERANCE, _SLIGHT) * shares.max(axis=1, keepdims=True)
     return GroupFit(
         Effects(middle, low, high, np.where(np.isnan(p), np.nan, dof), p),
-        _spread(own, np.linalg.solve(whitener, residuals)) * unit / slope_sizes,
-        shares > 1e-14 * shares.sum(axis=1, keepdims=True),
-        ranks == ranks.max(),
+        _spread(own, np.linalg.solve(whitener, residuals), noise) * unit / slope_sizes,
+        shares > least,
+        complete,
     )
 
 
-def _summaries(people: Sequence[TrialSeries], measured: np.ndarray) -> np.ndarray:
-    """Reduce each person to rows of unit noise: their varying and fixed columns, and values."""
+def _summaries(
+    people: Sequence[TrialSeries], measured: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Reduce each person to a few rows of their varying and fixed columns, and their values.
+
+    The rows are scaled by the noise that the weights assume. Also gives the person's own variance,
+    over the assumed one.
+    """
     n_slopes, n_effects = people[0].varying.shape[1], people[0].fixed.shape[1]
     rows = np.zeros((len(people), n_slopes, n_slopes + n_effects + 1))
     squares, dof = np.zeros((2, len(people)))
@@ -94,7 +105,9 @@ def _summaries(people: Sequence[TrialSeries], measured: np.ndarray) -> np.ndarra
             squares[number], dof[number] = fit.squares[fit.typical], fit.dof
     usual = np.median(squares[dof > 0] / dof[dof > 0]) if dof.any() else 1.0
     noise = (squares + _PRIOR_TRIALS * max(usual, 1e-8)) / (dof + _PRIOR_TRIALS)
-    return rows / np.sqrt(noise)[:, None, None]
+    # Large responses come with large noise, so weighting by noise would understate an effect.
+    assumed = np.maximum(noise / _ORDINARY_NOISE**2, np.median(noise))
+    return rows / np.sqrt(assumed)[:, None, None], noise / assumed
 
 
 def _estimator(
@@ -182,12 +195,12 @@ def _satterthwaite(
     return terms.trace() / np.sum(influence**2), terms.trace() ** 2 / np.square(terms).sum()
 
 
-def _spread(own: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+def _spread(own: np.ndarray, residuals: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Estimate each coefficient's standard deviation from the people whose trials determine it."""
     inverse = np.array([invert(rows) for rows in own])
     known = np.abs(np.diagonal(inverse @ own, axis1=1, axis2=2) - 1) < 1e-6
     known &= known.sum(axis=0) > 1
-    noise = np.where(known, np.square(inverse).sum(axis=2), 1.0)
+    noise = np.where(known, noise[:, None] * np.square(inverse).sum(axis=2), 1.0)
     excess, variance = np.square(inverse @ residuals)[..., 0] - noise, np.zeros(own.shape[2])
     for _ in range(_ROUNDS):
         weights = known / (noise + variance) ** 2
