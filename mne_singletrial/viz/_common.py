@@ -83,8 +83,9 @@ def grid(
     ``size`` is a new figure's, in inches, and ``options`` go to ``plt.subplots``.
     """
     if axes is None:
+        inches = tuple(np.round(4 * np.array(size)) / 4)  # whole pixels, which mne.Report needs
         return plt.subplots(
-            n_rows, n_columns, figsize=size, layout="constrained", squeeze=False, **options
+            n_rows, n_columns, figsize=inches, layout="constrained", squeeze=False, **options
         )
     given = np.array(axes, dtype=object).ravel()
     if not all(isinstance(ax, Axes) for ax in given):

@@ -43,7 +43,8 @@ def plot_effects(
     Parameters
     ----------
     result : pandas.DataFrame | list of pandas.DataFrame
-        What :func:`mne_singletrial.stats.regress` returned, for one measure or for several.
+        What :func:`mne_singletrial.stats.regress` returned, for one measure or for several. Add a
+        column ``label`` to name its terms in your own words.
     terms : str | list of str | None
         The terms to show, as the result names them. The default is all but the intercept, or the
         intercept if there is no other.
@@ -99,7 +100,10 @@ def plot_effects(
     size = (8.4, 0.35 + sum(0.62 + 0.44 * height for height in heights))
     figure, cells = _common.grid(axes, len(panels), 1, size, height_ratios=heights)
     for (label, own), ax in zip(panels, cells[:, 0], strict=True):
-        names = [fill(term_label(term), 30) for term in own["term"]]
+        names = list(own["term"].map(term_label))
+        if "label" in own:
+            names = [b if pd.isna(a) else a for a, b in zip(own["label"], names, strict=True)]
+        names = [fill(str(name), 30) for name in names]
         if len(sites) > 1:
             names = [f"{site}\n{name}" for site, name in zip(site_names(own), names, strict=True)]
         _draw(ax, own, names)

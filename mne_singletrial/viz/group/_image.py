@@ -21,7 +21,7 @@ from mne_singletrial.viz._panel import share_colors
 from ._people import PersonTrials, at_times, choose_conditions, gather, shared_times
 
 _MOST_COLUMNS = 3
-_SMOOTHING = 0.01  # of a panel's trials: about five rows of pixels
+_SMOOTHING = 0.01  # of the average panel's trials: about three rows of pixels
 
 
 def plot_group_erp_image(
@@ -65,7 +65,7 @@ def plot_group_erp_image(
         The conditions to show, in this order; by default all.
     sigma : float | None
         The standard deviation of a Gaussian that smooths over rows, in trials. The default is a
-        hundredth of each image's trials, and 0 turns it off.
+        hundredth of the images' mean number of trials, and 0 turns it off.
     vmin, vmax : float | None
         The ends of the colour scale, in the unit shown. By default it is centred on zero, and
         reaches to the 99th percentile.
@@ -131,12 +131,15 @@ def draw_image(
     figure, cells = _common.grid(axes, n_rows, n_columns, size)
     entries: dict[str, Any] = {}
     images, half = [], (times[1] - times[0]) / 2
+    if sigma is None:  # one for all, or the smaller conditions would look the stronger
+        n_trials = sum(np.isin(person.labels, conditions).sum() for person in people)
+        sigma = _SMOOTHING * n_trials / len(conditions)
     for condition, ax in zip(conditions, cells.flat, strict=False):
         waves, keys, n_people = _rows(people, condition, sort, times)
         known = int(np.isfinite(keys).sum())
-        if width := _SMOOTHING * len(waves) if sigma is None else sigma:
+        if sigma:
             for part in waves[:known], waves[known:]:
-                part[:] = gaussian_filter1d(part, width, axis=0)
+                part[:] = gaussian_filter1d(part, sigma, axis=0)
         images.append(
             ax.imshow(
                 waves,

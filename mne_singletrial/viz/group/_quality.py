@@ -31,7 +31,8 @@ def plot_quality(
     """Plot each person's standardised measurement error, beside the reliability across people.
 
     People stand in the order of their error in the first row, so the noisiest are at the right.
-    One without an error, such as for the latency of an ``absent`` peak, has no mark.
+    One without an error, such as for the latency of an ``absent`` peak, has no mark. A title
+    says so where the result calls its errors ``optimistic``.
 
     Parameters
     ----------
@@ -97,6 +98,8 @@ def plot_quality(
                 side.plot([index, index], [low, high], color=style["color"], lw=1.6)
                 side.plot(index, middle, ms=5, clip_on=False, **style)
         measure = own["measure"].iloc[0].removesuffix("_ms").replace("_", " ")
+        if "optimistic" in own and own["optimistic"].any():
+            measure += " (optimistic: the true error is larger)"
         ax.set_title(text(f"{own['site'].iloc[0]}: {measure}"), fontsize="medium", loc="left")
         ax.set_ylabel(text("SME" + f" ({name})" * bool(name)))
         ax.set_ylim(0, 1.12 * np.nan_to_num(scale * own["sme"].max()) or 1)

@@ -45,7 +45,9 @@ def test_effects_are_drawn_in_the_units_shown_from_either_table(table, form):
 
 def test_a_term_without_a_result_says_why(table):
     result = regress(table.assign(twin=2 * table["rt"]), "amplitude ~ rt + twin + condition")
-    notes = [note.get_text() for note in plot_effects(result).axes[0].texts]
+    (ax,) = plot_effects(result.assign(label=[None, "a:b", None, None])).axes
+    assert [label.get_text() for label in ax.get_yticklabels()][:2] == ["a:b", "twin"]
+    notes = [note.get_text() for note in ax.texts]
     assert notes[:2] == ["No result: confounded with another term"] * 2
 
 

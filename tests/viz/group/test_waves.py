@@ -5,6 +5,7 @@ import mne
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.ndimage import gaussian_filter1d
 
 import mne_singletrial as st
 from mne_singletrial.viz import plot_grand_average, plot_group_erp_image
@@ -95,6 +96,15 @@ def test_the_image_holds_everyones_trials_in_order_of_reaction_time(people):
     (low, high), other = (ax.images[0].get_clim() for ax in figure.axes[:2])
     assert (low, high) == other == (-high, high)
     assert "Above: no reaction time" in [t.get_text() for t in figure.legends[0].get_texts()]
+
+
+def test_large_and_small_conditions_are_smoothed_alike(make_person):
+    epochs = make_person(0, n=150)
+    epochs.drop(np.arange(1, 200, 2), verbose="error")
+    figure = plot_group_erp_image({"s": epochs}, P3, sort=None)
+    for ax, name in zip(figure.axes, "ab", strict=False):
+        rows = gaussian_filter1d(1e6 * epochs[name].get_data("Pz")[:, 0], (150 + 50) / 200, axis=0)
+        np.testing.assert_allclose(ax.images[0].get_array(), rows, atol=1e-5)
 
 
 def test_without_reaction_times_rows_follow_the_recording(people):
