@@ -5,6 +5,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import edfio
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.cli._main import main
 from mne_singletrial.app.io._read import read_recording
 from mne_singletrial.app.preprocess._prepare import prepare
-from mne_singletrial.app.report import _figures, _page
+from mne_singletrial.app.report import _figures, _html, _page
 
 CODES = {"standard": 1, "target": 6, "response": 9}
 
@@ -174,10 +175,16 @@ def track(tmp_path, capsys, monkeypatch):
     Drawing takes most of a run, so the report has no figures unless they are asked for.
     """
     draw, thumbnail = _page._add_figures, _figures.thumbnail
+    add_plot = _html.Page.add_plot
+
+    def caption_only(page, figure, title, caption, section=None):
+        plt.close(figure)
+        page.add_section(title, _html.paragraph(caption))
 
     def run(*arguments, method="moving-average", out=tmp_path / "out", figures=False):
         monkeypatch.setattr(_page, "_add_figures", draw if figures else lambda *_: None)
         monkeypatch.setattr(_figures, "thumbnail", thumbnail if figures else lambda *_: "")
+        monkeypatch.setattr(_html.Page, "add_plot", add_plot if figures else caption_only)
         chosen = ["--method", method] if method else []
         try:
             status = main(["track", *map(str, arguments), *chosen, "--out", str(out)])

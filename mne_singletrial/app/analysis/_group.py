@@ -1,34 +1,58 @@
 """Every statistic in the group's report, from the recordings' records."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from mne_singletrial.contract._table import has_flag
 from mne_singletrial.stats._means import t_test
-from ._summary import Effect, completed, group_name
+from ._stored import MOST_SITES
+from ._summary import Effect, completed
+from .group._odd import lost_trials, oddities
+from .group._site import EDGE, GROUP, PERSON, StudySite, distinct, study_sites
+from .group._tests import contradictions, data_quality, default_tests, run_formula, shares_subjects
 
 N_BLOCKS = 4
-_KEYS = ["component", "channel", "group"]
-_COLUMNS = {"amplitude": "amplitude", "mean_amplitude": "mean_amplitude", "latency": "latency_ms"}
+_TRENDS = ["amplitude", "mean_amplitude", "latency"]
 
 # A measure's means (block, recording) less each recording's own, their mean and its standard error.
 BlockMeans = tuple[pd.DataFrame, pd.Series, pd.Series]
 
 
 class GroupResult:
-    """One component at one channel in one of the model's groups, from each recording's summary."""
+    """One component at one channel in one of the model's groups, from each recording's summary.
 
-    def __init__(self, summaries: pd.DataFrame) -> None:
-        self.summaries, modelled = summaries, summaries[~summaries["few"]].copy()
-        modelled.loc[modelled["absent"], ["amplitude", "latency"]] = np.nan
+    A recording without a clear peak counts for the amplitudes, and not for the latency.
+    """
+
+    def __init__(self, site: StudySite, group: str) -> None:
+        rows = site.good[site.good[GROUP] == group]
+        own = rows.groupby(PERSON)
+        summaries = pd.DataFrame(completed(s) for s in site.summaries if s["group"] == group)
+        names = summaries["recording"]
+        summaries["amplitude"] = names.map(own["amplitude"].mean())
+        summaries["edge"] = names.map(own[EDGE].any()).eq(True)
+        peakless = summaries["absent"] | summaries["edge"]
+        summaries.loc[peakless, ["latency", "latency_reliability"]] = np.nan
+        self.site, self.summaries = site, summaries
+        modelled = summaries[~summaries["few"]]
         self.described = modelled.describe()  # of each measure and its reliability
         self.trends = []  # the mean change from first trial to last
-        for measure in ("amplitude", "latency", "mean_amplitude"):
-            changes = [each[measure][0] for each in modelled["trends"] if measure in each]
+        for measure in _TRENDS:
+            trends = modelled["trends"][modelled[measure].notna()]
+            changes = [each[measure][0] for each in trends if measure in each]
             if len(changes) >= 3 and np.ptp(changes):
                 self.trends.append(Effect(measure, *t_test(changes)))
+
+        # Shrunk estimates would flatten the course that the trends tell of.
+        rows, end = rows[~has_flag(rows, "few")], "_unpooled" * site.unpooled
+        columns = [name + end + "_ms" * (name == "latency") for name in _TRENDS]
+        values = rows.reindex(columns=columns).set_axis(_TRENDS, axis=1).astype(float)
+        values.loc[has_flag(rows, "absent"), "latency"] = np.nan
+        values = values.assign(recording=rows[PERSON]).dropna(how="all", subset=_TRENDS)
+        # Each measure's course over the session.
+        self.block_means = {m: _block_means(values, m) for m in _TRENDS if values[m].count()}
 
 
 class GroupAnalysis:
@@ -36,7 +60,8 @@ class GroupAnalysis:
 
     ``noun`` is the column that names a row's record. A subject's runs count as one recording.
     ``formulas`` are the models to test, and ``odd`` says by record why the group's model finds
-    someone odd. ``problems`` says which tests could not be made.
+    someone odd. ``doubts`` are warnings on the study as a whole. ``problems`` says which tests
+    could not be made.
     """
 
     def __init__(
@@ -47,34 +72,71 @@ class GroupAnalysis:
         *,
         formulas: Iterable[str] = (),
         odd: Mapping[str, Iterable[str]] | None = None,
+        doubts: Iterable[str] = (),
     ) -> None:
-        self.formulas, self.odd = tuple(formulas), dict(odd or {})
-        self.problems: list[str] = []
-        self.table = table = table.assign(recording=table[noun])
-        self.records, self.noun = records, noun
-        summaries = [
-            completed(row) | {"recording": name, "group": group_name(row)}
-            for name, record in records.items()
-            for row in record["summaries"]
+        self.doubts = list(doubts)
+        self.table, self.records, self.noun = table, records, noun
+        self.formulas = tuple(dict.fromkeys(formulas))
+        self.sites = list(study_sites(table, records, noun))
+        self.shown = self.sites[:MOST_SITES]
+        self.results = [
+            GroupResult(site, group)
+            for site in self.sites
+            for group in dict.fromkeys(summary["group"] for summary in site.summaries)
         ]
-        groups = pd.DataFrame(summaries).groupby(_KEYS, sort=False)
-        self.results = [GroupResult(rows) for _, rows in groups]
-        # A row that says what is measured, and each measure's course over the session.
-        self.block_means = [
-            (rows.iloc[0], {m: _block_means(rows, m) for m in _COLUMNS if rows[m].count()})
-            for _, rows in _measured(table, summaries).groupby(_KEYS, sort=False)
+        self.procedures = {n: r["procedure"] for n, r in records.items() if "procedure" in r}
+        by = next((procedure["by"] for procedure in self.procedures.values()), None)
+
+        # What the tests count: a column of the metadata may say that recordings share a subject.
+        self.person = "subject" if shares_subjects(table.assign(**{PERSON: table[noun]})) else noun
+        self._tested = tested = distinct(self.sites)
+        shown, factor = [site for site in tested if site in self.shown], by or "condition"
+        defaults = [test for site in shown for test in default_tests(site, factor)]
+        self.tests = [
+            run_formula(site, text) for text in self.formulas for site in tested
+        ] or defaults
+        # A formula with the factor has the default test's weakness, whatever else it holds.
+        compared = {
+            (test.site, test.terms["measure"].iloc[0])
+            for test in self.tests
+            if test.terms is not None and factor in test.formula
+        }
+        self.contradictions = [
+            (test.site, row, size)
+            for test in defaults
+            for row, size in contradictions(test)
+            if (test.site, row["measure"]) in compared
         ]
+        self.problems = list(self._problems())
+        qualities = ((site, data_quality(site)) for site in shown)
+        self.quality = {site: result for site, result in qualities if result is not None}
+
+        found = [(name, text) for name, texts in (odd or {}).items() for text in texts]
+        found += [(name, text) for name, r in records.items() for text in lost_trials(r["fates"])]
+        found += [pair for site in self.shown for pair in oddities(site, list(records))]
+        self.odd: dict[str, list[str]] = {name: [] for name in records}
+        for name, text in dict.fromkeys(found):
+            self.odd.setdefault(name, []).append(text)
+        self.odd = {name: texts for name, texts in self.odd.items() if texts}
+
+    def _problems(self) -> Iterator[str]:
+        """Name each formula that failed, and the sites too unless it failed alike at all."""
+        failed: dict[tuple[str, str], list[str]] = {}
+        for test in self.tests:
+            problem = test.problem
+            if test.asked and test.terms is not None and (flags := _void(test.terms)):
+                problem = f"No term has a result (flagged {flags})."
+            if problem:
+                failed.setdefault((test.formula, problem), []).append(test.site.tested_title)
+        for (formula, problem), titles in failed.items():
+            where = "" if len(titles) == len(self._tested) else f" for {', '.join(titles)}"
+            yield f"The formula {formula!r} could not be tested{where}. {problem}"
 
 
-def _measured(table: pd.DataFrame, summaries: list[dict]) -> pd.DataFrame:
-    """Keep the values that mean something and the rows that have any, and name their groups."""
-    named = {(s["recording"], n): s["group"] for s in summaries for n in s.get("epochs", [])}
-    trials = table[["recording", "epoch", "condition"]].to_numpy()
-    groups = [named.get((name, n), group_name({"condition": event})) for name, n, event in trials]
-    values = table.reindex(columns=_COLUMNS.values()).set_axis(_COLUMNS, axis=1).astype(float)
-    values.loc[has_flag(table, "absent"), ["amplitude", "latency"]] = np.nan
-    usable = values.notna().any(axis="columns") & ~has_flag(table, "artifact")
-    return table.assign(group=groups, **values)[usable]
+def _void(terms: pd.DataFrame) -> str:
+    """Give the flags of a model in which no term but the intercept has a result."""
+    flags = terms["flag"][(terms["term"] != "Intercept") | (len(terms) == 1)]
+    return ", ".join(map(repr, flags.unique())) if (flags != "").all() else ""
 
 
 def _block_means(rows: pd.DataFrame, measure: str) -> BlockMeans:

@@ -52,7 +52,9 @@ def _contrasts(results: list[Result]) -> Iterator[Contrast]:
         tuple(f"event {name}" for name in events): "event " + rows["condition"],
     }
     # Without a peak in every group, only the window's mean compares like with like.
-    measures = ["mean_amplitude"] if any(result.absent for result in results) else MEASURES
+    measures = ["mean_amplitude"] if any(result.absent for result in results) else [*MEASURES]
+    if any(result.edge for result in results):
+        measures = [name for name in measures if name != "latency"]
     for names, labels in labellings.items():
         if len(names) == 2:
             tests = stats.compare(rows.assign(condition=labels), names)

@@ -15,7 +15,7 @@ from mne_singletrial.contract._units import scale_and_unit
 from mne_singletrial.core.signal._measures import subtract_baseline
 from mne_singletrial.stats._means import mean_and_error, sign_flip_test
 from ._method import Fit
-from ._summary import Effect, Summary, completed
+from ._summary import MOSTLY, Effect, Summary, completed
 
 
 class Result:
@@ -33,9 +33,11 @@ class Result:
         self.component, self.channel = rows[["component", "channel"]].iloc[0]
         self.sought = self._sought()
         self.absent, self.few = (bool(has_flag(rows, flag).all()) for flag in ("absent", "few"))
+        self.edge = not self.absent and bool(has_flag(rows, "edge").mean() > MOSTLY)
         self.scale, self.unit = scale_and_unit(rows, "amplitude", fit.measured.info)
-        names = ["mean_amplitude"] if self.absent else MEASURES  # those that mean something here
-        self.measures = [name for name in names if name in rows and rows[name].count()]
+        void = {"latency", "amplitude"} if self.absent else {"latency"} if self.edge else set()
+        held = [name for name in MEASURES if name in rows and rows[name].count()]
+        self.measures = [name for name in held if name not in void]  # that mean something here
         self.deviations = {name: self._scale(name) * rows[name].std() for name in self.measures}
 
         self.waves = self._waves(fit.measured)
@@ -45,7 +47,8 @@ class Result:
         self.aligned = [self._waves(epochs).mean(axis=0) for epochs in aligned]
 
         self.margins: dict[str, float] = {}  # half the width of the median 90% interval
-        self.trends: list[Effect] = []  # from first trial to last
+        # From first trial to last. Across people, an amplitude counts without a peak too.
+        self.trends: list[Effect] = []
         self.rt_effects: list[Effect] = []  # for each 100 ms of reaction time
         self.sign_flip: tuple[float, float, float] | None = None  # amplitude, latency and p
         if fit.tracked and not self.few:
@@ -75,9 +78,9 @@ class Result:
         for name in self.measures:
             width = rows[f"{name}_hi"] - rows[f"{name}_lo"]
             self.margins[name] = self._scale(name) * width.median() / 2
-        self.trends = self.effects(stats.trend(rows), self.measures)
+        self.trends = self.effects(stats.trend(rows), {*self.measures, "amplitude"})
         # Only our own column rt is known to be in seconds, and a locked component follows it.
-        if settings.responses and not any(c.locked_to for c in settings.components):
+        if settings.responses and not (self.edge or any(c.locked_to for c in settings.components)):
             tests = stats.correlate(rows, "rt", self.fit.measured, "latency")
             self.rt_effects = self.effects(tests, ["latency"], per=0.1)
 
@@ -111,6 +114,7 @@ class Result:
             "trials": len(self.rows),
             "absent": self.absent,
             "few": self.few,
+            "edge": self.edge,
             "agrees": bool(reliability.get("agrees", True)),
             "unit": self.unit,
             "trends": {trend.measure: [trend.size, trend.p] for trend in self.trends},

@@ -2,7 +2,7 @@
 
 A summary is of one component at one channel in one of the model's groups, whose label is its
 ``condition``. Unless the groups are the events, it also has the ``group``'s name and its
-``epochs``. Those of release 0.1 lack ``few``, ``agrees`` and the mean amplitude.
+``epochs``. Those of release 0.1 lack ``few``, ``edge``, ``agrees`` and the mean amplitude.
 """
 
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from mne_singletrial.contract._table import MEASURES
 
 Summary = dict[str, Any]
+MOSTLY = 0.5  # with a larger share of its peaks on the window's edge, a group has no latency
 
 
 class Effect(NamedTuple):
@@ -27,7 +28,7 @@ class Effect(NamedTuple):
 def completed(summary: Summary) -> Summary:
     """Give a summary every measure, with NaN for those that it lacks."""
     numbers = [measure + end for measure in MEASURES for end in ("", "_reliability")]
-    return dict.fromkeys(numbers, np.nan) | {"few": False, "agrees": True} | summary
+    return dict.fromkeys(numbers, np.nan) | {"few": False, "edge": False, "agrees": True} | summary
 
 
 def group_name(summary: Summary) -> str:

@@ -55,7 +55,7 @@ def _draw(ax: Axes, result: Result) -> dict[str, Any]:
     if window is not None:
         ax.axvspan(*window, color="0.95", lw=0, zorder=0)
 
-    facts = ["No clear peak"] if result.absent else []
+    facts = ["No clear peak"] if result.absent else ["Peak on the edge"] if result.edge else []
     if result.few:
         facts.append("Too few trials to model")
     else:

@@ -29,6 +29,8 @@ def headline(summary: Summary) -> str:
     mean = f", mean {mean:.1f} {unit}" if np.isfinite(mean) else ""
     if summary["absent"]:
         return f"{name} has no clear peak{mean}"
+    if summary["edge"]:
+        return f"{name} peaks on the window's edge{mean}"
     return f"{name} {summary['amplitude']:.1f} {unit} at {summary['latency']:.0f} ms{mean}"
 
 
@@ -83,6 +85,12 @@ def describe(result: Result) -> list[str]:
             f"{name}: its peak cannot be told from noise in these {trials}. Its rows are "
             "flagged 'absent', and their latencies mean nothing."
         ]
+    elif result.edge:
+        sentences = [
+            f"{name}: in {has_flag(rows, 'edge').sum()} of {trials} the peak lies on the window's "
+            f"edge (flag 'edge'), with {summary['amplitude']:.1f} {unit} on average. The window "
+            "may be misplaced, so no latency is stated or tested."
+        ]
     else:
         sentences = [
             f"{name}: over {trials}, it peaks on average at {summary['latency']:.0f} ms, "
@@ -99,7 +107,8 @@ def describe(result: Result) -> list[str]:
         ("edge", "the peak lies on the window's edge, so the window may be misplaced"),
         ("lost", "the filter lost track and restarted"),
     ):
-        if (flagged := has_flag(rows, flag).sum()) and not (result.absent and flag == "edge"):
+        said = flag == "edge" and (result.absent or result.edge)
+        if (flagged := has_flag(rows, flag).sum()) and not said:
             sentences.append(f"In {count(flagged, 'trial')} {meaning} (flag '{flag}').")
     return sentences
 
@@ -130,7 +139,7 @@ def _reliability(result: Result, measure: str) -> str:
 def _tests(result: Result) -> Iterator[str]:
     """Say whether it changes over the session, goes with reaction time, or shows in the average."""
     unit = result.unit
-    for test in result.trends:
+    for test in (test for test in result.trends if test.measure in result.measures):
         verb = "shows no clear change" if test.p >= 0.05 else "rises" if test.size > 0 else "falls"
         yield f"From first trial to last, {words(test.measure)} {verb}: {effect(test, unit)}."
     for test in result.rt_effects:

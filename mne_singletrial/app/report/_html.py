@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from html import escape
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -13,6 +15,7 @@ _STYLE = """
 .accordion-body p, .accordion-body li { max-width: 60rem; overflow-wrap: anywhere; }
 .accordion-body th, .accordion-body td { padding-right: 1.2rem; font-size: 0.9rem; }
 .accordion-body td { overflow-wrap: break-word; max-width: 40rem; }
+.accordion-body details { margin-bottom: 1rem; }
 .alert-danger { max-width: 60rem; }
 .figure-caption { max-width: 55rem; margin: 0.5rem auto 0; }
 .subjects { display: grid; grid-template-columns: repeat(auto-fill, minmax(19rem, 1fr)); }
@@ -31,7 +34,10 @@ class Page(mne.Report):
         self, figure: Figure, title: str, caption: str, section: str | None = None
     ) -> None:
         """Add a figure, and close it."""
-        self.add_figure(figure, title, caption=caption, section=section, tags=("figure",))
+        # MNE 1.13's add_figure shears one whose width falls just short of a whole pixel.
+        with TemporaryDirectory() as folder:
+            figure.savefig(file := Path(folder, "figure.png"), dpi=100)
+            self.add_image(file, title, caption=caption, section=section, tags=("figure",))
         plt.close(figure)
 
     def add_section(self, title: str, *parts: str) -> None:
@@ -56,6 +62,12 @@ def alert(texts: list[str]) -> str:
     lead = "<strong>Do not use these results as they stand.</strong>"
     box = f'<div class="alert alert-danger" role="alert">{lead}{bullets(texts)}</div>'
     return box if texts else ""
+
+
+def folded(summary: str, *parts: str) -> str:
+    """Set what the other functions return under a line that opens it, unless that is nothing."""
+    inside = "\n".join(parts)
+    return f"<details><summary>{escape(summary)}</summary>{inside}</details>" * any(parts)
 
 
 def statement(sentences: list[str]) -> str:

@@ -8,6 +8,7 @@ from mne_singletrial import viz
 from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._recording import USED, Analysis
 from mne_singletrial.app.analysis._result import Result
+from mne_singletrial.app.analysis._stored import procedure, store_waves
 from . import _figures, _findings, _html, _tables
 from ._agreement import plot_agreement
 from ._words import caution, title
@@ -67,6 +68,8 @@ def build_report(
         "notes": notes,
         "alerts": alerts,
         "summaries": summaries,
+        "waves": store_waves(results),
+        "procedure": procedure(fit, notes),
         "fates": {fate: int(n) for fate, n in fates["fate"].value_counts().items()},
         "images": {title(r.summary): _figures.thumbnail(r, name) for r in shown[:_MOST_THUMBNAILS]},
     }
@@ -94,11 +97,12 @@ def _add_figures(report: _html.Page, analysis: Analysis, shown: list[Result]) ->
             f"measured and as {fit.settings.method} estimates them."
         )
         report.add_plot(_figures.plot_estimates(result), "Every trial", caption, section)
-        measures = sorted(result.measures, key=lambda name: name == "latency") or "amplitude"
+        drawn = [*result.measures, *["latency"] * result.edge]  # its triangles show the edge
+        measures = sorted(drawn, key=lambda name: name == "latency") or "amplitude"
         figure = viz.plot_peaks(result.table, measures=measures, info=fit.measured.info, show=False)
         caption = "Trials are numbered as in the column 'epoch' of trials.csv."
         report.add_plot(figure, "Over the session", caption, section)
-        if not result.absent:
+        if not (result.absent or result.edge):
             report.add_plot(
                 _figures.plot_sorted(result, analysis.control),
                 "Sorted, with a noise control",

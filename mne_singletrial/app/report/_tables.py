@@ -37,6 +37,7 @@ def _summary_row(row: Summary) -> dict[str, Any]:
         cells = {"Component": f"{row['component']} at {row['channel']}"}
         cells |= {"Group": row["group"]} if "group" in row else {"Event": row["condition"]}
     lacking = "too few trials" if row["few"] else "absent" if row["absent"] else ""
+    lacking = lacking or "on the edge" * row["edge"]
     cells |= {
         "Trials": row["trials"],
         "Warning": "" if row["agrees"] else "contradicts the average",
@@ -49,7 +50,7 @@ def _summary_row(row: Summary) -> dict[str, Any]:
         cells[f"Reliability of {words(name)}"] = f"{value:.2f}" if np.isfinite(value) else ""
     for name in MEASURES:
         size, p = row["trends"].get(name, (np.nan, np.nan))
-        change = cell(size, name, "+")
+        change = cell(size, name, "+") if np.isfinite(row[name]) else ""
         cells[f"Change in {words(name)}"] = change and f"{change} ({p_value(p)})"
     return cells
 

@@ -25,7 +25,7 @@ def title(summary: Summary) -> str:
 def number(value: float, measure: str, unit: str = "", sign: str = "") -> str:
     """Round a measure's value for reading. Given the amplitudes' ``unit``, add its own."""
     digits, name = (0, "ms") if measure == "latency" else (1, unit)
-    return f"{value:{sign}.{digits}f}" + (unit and f" {name}")
+    return f"{value:{sign}z.{digits}f}" + (unit and f" {name}")
 
 
 def effect(test: Effect, unit: str, interval: str = "interval") -> str:

@@ -85,16 +85,51 @@ def test_the_groups_mean_amplitude_counts_people_without_a_peak(
         "Across 2 recordings, with or without a peak, its mean amplitude over the window is "
         f"{np.mean(means):.1f} µV (from {min(means):.1f} to {max(means):.1f})"
     ) in text
+    sizes = result.table.query("condition == 'standard'").groupby("recording")["amplitude"].mean()
+    assert f"with or without a peak, its amplitude is {sizes[['a', 'b']].mean():.1f} µV" in text
     assert "event standard: across 1 recording, it peaks" in text
+    assert re.search(r"Pz, amplitude, target minus standard: [^;]*?, from 3 recordings\.", text)
+    assert re.search(
+        r"latency, target minus standard: [^;]*?, from 2 recordings, without a\.", text
+    )
+    assert "c: It has only 2 trials of standard, against a median of 16." in text
     assert "too few trials to model in c," in text
     records = {name: Store(result.folder).read(f"{name}.json") for name in people}
-    group = GroupAnalysis(result.table.query("condition == 'standard'"), records)
-    figure = plot_trends(group.block_means[0][1], "uV")
+    group = GroupAnalysis(result.table, records)
+    figure = plot_trends(group.results[1].block_means, "uV")
     assert {ax.get_ylabel(): ax.get_title() for ax in figure.axes} == {
-        "Change in amplitude (µV)": "1 recording",
+        "Change in amplitude (µV)": "2 recordings",
         "Change in mean amplitude (µV)": "2 recordings",
         "Change in latency (ms)": "1 recording",
     }
+
+
+def test_no_latency_is_claimed_of_a_peak_that_is_mostly_on_the_edge(
+    make_epochs, track, tmp_path, monkeypatch
+):
+    fit = Fit.__init__
+
+    def on_edge(self, measured, *arguments):
+        """Flag 7 of a's 12 targets, and 5 of its standards."""
+        fit(self, measured, *arguments)
+        place = self.table.groupby("condition").cumcount()
+        flagged = place < self.table["condition"].map({"target": 7, "standard": 5})
+        self.table["flag"] = np.where(flagged & (len(measured) == 24), "edge", "")
+
+    monkeypatch.setattr(Fit, "__init__", on_edge)
+    people = {"a": make_epochs(24, ["Pz"], mixed=True), "b": make_epochs(26, ["Pz"], mixed=True)}
+    result = track(*(saved(e, tmp_path / f"{n}-epo.fif") for n, e in people.items()), method=None)
+    said = " ".join(Store(result.folder).read("a.json")["findings"])
+    target, standard, contrast = re.split(r"P300 at Pz, event ", said)[1:]
+    assert "in 7 of 12 trials the peak lies on the window's edge" in target
+    assert " ms" not in target + contrast
+    assert "mean amplitude" in contrast
+    assert "From first trial to last, latency" in standard
+    text = words(page(result.folder, "group"))
+    latency = result.table.query("recording == 'b' and condition == 'target'")["latency_ms"].mean()
+    assert f"event target: across 1 recording, it peaks on average at {latency:.0f} ms" in text
+    assert "mostly on the window's edge in a, which the latency omits" in text
+    assert "latency, target minus standard: no result" in text
 
 
 @pytest.mark.parametrize("n_trials", [1, 2])

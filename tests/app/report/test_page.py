@@ -1,6 +1,8 @@
 """The reports say what was found, keep names as text, and show their figures with no network."""
 
+import base64
 import csv
+import io
 import json
 import os
 import re
@@ -8,6 +10,7 @@ import shutil
 import subprocess
 from html import unescape
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
@@ -15,6 +18,7 @@ import pytest
 
 import mne_singletrial as st
 from mne_singletrial.app._settings import Settings
+from mne_singletrial.app.report._html import Page
 from ._text import page, words
 
 NAME = "=1+1 <img src=x onerror=alert(1)> $x^$"
@@ -82,6 +86,15 @@ def test_the_group_report_has_images_trends_reliability_and_rejections(study):
     assert "Its peak cannot be told from noise in nothing" in text
 
 
+def test_a_figure_of_any_width_reaches_the_page_unsheared():
+    figure, report = plt.figure(figsize=(2.4 + 3.4 * 2, 1)), Page("")
+    figure.add_artist(plt.Line2D([0.5, 0.5], [0, 1], color="black"))
+    report.add_plot(figure, "A line", "")
+    stored = re.search(r"base64,([^\"]+)", "".join(report.html))[1]
+    pixels = plt.imread(io.BytesIO(base64.b64decode(stored)))
+    assert np.ptp(pixels[..., 0].argmin(axis=1)) == 0
+
+
 def test_no_cell_of_the_csv_can_run_as_a_formula(study):
     with (study[0] / "trials.csv").open(encoding="utf-8-sig", newline="") as file:
         row = next(csv.DictReader(file))
@@ -106,7 +119,7 @@ PROBE = """<script>addEventListener("load", () => {
 });</script></head>"""
 
 
-@pytest.mark.parametrize(("page", "n_figures"), [(f"{NAME}.html", 6), ("group.html", 3)])
+@pytest.mark.parametrize(("page", "n_figures"), [(f"{NAME}.html", 6), ("group.html", 8)])
 def test_a_browser_shows_the_figures_and_names_with_no_network(study, tmp_path, page, n_figures):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if browser is None:

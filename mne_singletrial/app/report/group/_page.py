@@ -1,8 +1,6 @@
 """The report on a whole study, made from its recordings' records."""
 
-from html import escape
 from pathlib import Path
-from urllib.parse import quote
 
 import pandas as pd
 
@@ -12,11 +10,10 @@ from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._group import GroupAnalysis
 from mne_singletrial.app.analysis._recording import USED
 from mne_singletrial.app.report import _html, _tables
-from mne_singletrial.app.report._words import capital, caution, title
-from ._figures import plot_trends
-from ._findings import describe_group, recorded
-
-_MOST_FIGURES = 12
+from mne_singletrial.app.report._words import capital
+from . import _results
+from ._findings import describe_tests, recorded
+from ._methods import methods
 
 
 def write_group_report(
@@ -25,57 +22,75 @@ def write_group_report(
     """Write the report on the recordings that finished, and list those that failed."""
     records, noun = group.records, group.noun
     fates = pd.DataFrame([record["fates"] for record in records.values()], list(records))
+    n_named = len(records) + (len(failures) if noun == "recording" else 0)
 
-    runs = noun != "recording"
-    report = _html.Page(f"Study of {count(len(records) + (0 if runs else len(failures)), noun)}")
-    lost = count(len(failures), "recording") if runs and failures else len(failures) or "none"
-    overview = (
-        f"{count(len(records), noun)} finished, and {lost} failed. Of "
-        f"their {fates.sum().sum():.0f} trials, {fates[USED].sum():.0f} could be measured."
-    )
-    if noted := [name for name, record in records.items() if record["notes"]]:
-        overview += (
-            f" Read the notes and warnings on {listing(noted, 6)} before using these figures."
-        )
+    report = _html.Page(f"Study of {count(n_named, noun)}")
     report.add_section(
         "What was found",
         _html.alert(recorded(records, "alerts")),
-        _html.paragraph(overview),
-        *(_html.statement(describe_group(result, noun)) for result in group.results),
+        _html.paragraph(_overview(group, fates, len(failures))),
+        _html.bullets(f"Warning: {text}" for text in group.doubts),
+        _html.bullets([*describe_tests(group), *group.problems]),
     )
     report.add_section("Recordings that failed", _html.bullets(failures))
-    report.add_section(
-        "Results and reliability",
-        *(
-            _html.paragraph(title(rows[0])) + _tables.summary_table(rows, noun)
-            for rows in (result.summaries.to_dict("records") for result in group.results)
-        ),
-        _html.paragraph(caution(group.table, settings)),
-    )
-
-    for shown in dict.fromkeys(key for r in records.values() for key in r["images"]):
-        images = "".join(
-            f'<a href="{quote(name, errors="replace")}.html"><img class="img-fluid" '
-            f'alt="{escape(name)}" src="data:image/png;base64,{record["images"][shown]}"></a>'
-            for name, record in records.items()
-            if shown in record["images"]
+    if group.odd:
+        report.add_section(
+            f"{capital(noun)}s that stand out",
+            _html.bullets(f"{name}: {' '.join(texts)}" for name, texts in group.odd.items()),
+            _html.paragraph(
+                "None was left out of the results for this. Look at their own reports."
+            ),
         )
-        caption = (
-            "The measured trials in the order of recording, with a dot at each one's estimated "
-            f"latency. Each image has its own scale, and opens its {noun}'s report."
-        )
-        gallery = f'<div class="subjects">{images}</div>'
-        report.add_section(f"ERP images: {shown}", gallery, _html.paragraph(caption))
-
-    for row, means in group.block_means[:_MOST_FIGURES]:
-        caption = (
-            f"Means over each quarter of a {noun}'s trials, less the {noun}'s own mean. A "
-            f"{noun} in which the peak is absent counts for the mean amplitude only."
-        )
-        report.add_plot(plot_trends(means, row["unit"], noun), f"Trends: {title(row)}", caption)
-
+    _results.add_averages(report, group)
+    _results.add_means(report, group)
+    _results.add_tests(report, group, settings)
+    _results.add_images(report, group)
+    _results.add_quality(report, group)
     report.add_section("Trials kept and rejected", _tables.tally_table(fates, capital(noun)))
-    report.add_section("What was understood", _html.bullets(recorded(records, "understood")))
-    report.add_section("Notes and warnings", _html.bullets(recorded(records, "notes")))
+    report.add_section("Notes and warnings", _html.bullets(_merged(records, "notes", noun)))
+    understood = _html.bullets(_merged(records, "understood", noun))
+    report.add_section("What was understood", _html.folded(f"For each {noun}", understood))
     report.add_section("Settings", _tables.settings_table(settings))
+    text, references = methods(group, settings, fates, len(failures))
+    report.add_section(
+        "Methods",
+        _html.paragraph(text),
+        _html.bullets(references),
+        _html.paragraph(
+            "This is a draft, made from the settings and the results. Add the participants, the "
+            "task, the recording, and whatever was done to the files before."
+        ),
+    )
     report.save(target, open_browser=False, verbose="error")
+
+
+def _overview(group: GroupAnalysis, fates: pd.DataFrame, n_failed: int) -> str:
+    records, noun = group.records, group.noun
+    lost = count(n_failed, "recording") if noun != "recording" and n_failed else n_failed or "none"
+    text = (
+        f"{count(len(records), noun)} finished, and {lost} failed. Of "
+        f"their {fates.sum().sum():.0f} trials, {fates[USED].sum():.0f} could be measured."
+    )
+    if group.odd:
+        text += f" These stand out, as told below: {listing(group.odd, 12)}."
+    if any(record["notes"] for record in records.values()):
+        text += " Read the notes and warnings before using these figures."
+    if rest := group.sites[len(group.shown) :]:
+        text += (
+            f" Only the first {len(group.shown)} components and channels have figures, default "
+            f"tests and checks, and not {listing((site.title for site in rest), 6)}."
+        )
+    return text
+
+
+def _merged(records: dict[str, dict], kind: str, noun: str) -> list[str]:
+    """Give each line once, after the names of those that it is about."""
+    about: dict[str, list[str]] = {}
+    for name, record in records.items():
+        for line in dict.fromkeys(record.get(kind, [])):
+            about.setdefault(line, []).append(name)
+    everyone = len(records) if len(records) > 2 else 0
+    return [
+        f"{f'Every {noun}' if len(names) == everyone else ', '.join(names)}: {line}"
+        for line, names in about.items()
+    ]

@@ -1,0 +1,148 @@
+"""The tests across recordings, and the quality of their data."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from mne_singletrial import stats
+from mne_singletrial.contract._table import MEASURES
+from mne_singletrial.stats._formula import check_formula
+from ._site import LEVEL, MEASURED, PERSON, StudySite
+
+_PYTHON_ONLY = "; pass epochs to use their metadata"
+
+
+@dataclass(frozen=True)
+class FormulaTest:
+    """A formula's ``terms`` at one site, as ``stats.regress`` gives them, or why there are none.
+
+    One that was not ``asked`` for has its terms in words. ``notes`` are the fit's other warnings.
+    """
+
+    site: StudySite
+    formula: str
+    asked: bool
+    terms: pd.DataFrame | None
+    problem: str = ""
+    notes: list[str] = field(default_factory=list)
+
+
+def tested_rows(site: StudySite) -> pd.DataFrame:
+    """Give the rows for ``stats``. Recordings that name one ``subject`` stay one person."""
+    rows = site.rows
+    if not shares_subjects(rows):
+        rows = rows.assign(subject=rows[PERSON])
+    return rows
+
+
+def shares_subjects(rows: pd.DataFrame) -> bool:
+    """Tell whether a column ``subject`` says that several recordings are of one person."""
+    return "subject" in rows and bool((rows.groupby("subject")[PERSON].nunique() > 1).any())
+
+
+def run_formula(site: StudySite, formula: str) -> FormulaTest:
+    """Test a formula of the user's. Whatever goes wrong is its ``problem``."""
+    return _run(site, formula, tested_rows(site), asked=True)
+
+
+def default_tests(site: StudySite, factor: str) -> Iterator[FormulaTest]:
+    """Compare each level with the last, or hold the only one's mean amplitude against zero."""
+    rows, levels = tested_rows(site), site.levels
+    rows = rows.assign(condition=pd.Categorical(rows[LEVEL], [*levels[-1:], *levels[:-1]]))
+    words = {f"condition[T.{level}]": f"{level} minus {levels[-1]}" for level in levels[:-1]}
+    words["Intercept"] = levels[-1]
+    for measure in _testable(site):
+        if not levels[1:] and measure != "mean_amplitude":
+            continue
+        test = _run(site, f"{measure} ~ {'condition' if levels[1:] else 1}", rows, asked=False)
+        terms = test.terms
+        if terms is not None:
+            terms = terms[(terms["term"] != "Intercept") | (len(levels) == 1)]
+            said = terms["term"].replace(words)
+            terms = terms.assign(term=said, label=said)
+        shown = test.formula.replace("condition", factor)
+        yield FormulaTest(site, shown, False, terms, test.problem, test.notes)
+
+
+def contradictions(test: FormulaTest) -> Iterator[tuple[dict[str, Any], float]]:
+    """Give the terms of a default test whose interval misses the difference of the means shown.
+
+    That happens where the conditions hold different waves, which the unpooled values read as one.
+    """
+    levels = test.site.levels
+    for row in [] if test.terms is None or not levels[1:] else test.terms.to_dict("records"):
+        stem = row["measure"].removesuffix("_ms")
+        level = row["term"].removesuffix(f" minus {levels[-1]}")
+        for means in test.site.means:
+            if means.measure == stem and not row["flag"]:
+                one, other = means.values[level], means.values[levels[-1]]
+                size = (one - other).mean() if (one - other).count() else one.mean() - other.mean()
+                if size < row["effect_lo"] or size > row["effect_hi"]:
+                    yield row, size
+
+
+def data_quality(site: StudySite) -> pd.DataFrame | None:
+    """Give ``stats.quality`` of each measure that can be tested, level by level."""
+    rows = tested_rows(site).assign(condition=site.rows[LEVEL])
+    rows = rows[rows[LEVEL].isin(site.levels)]
+    pair: Sequence[str] | None = site.levels if len(site.levels) == 2 else None
+    measures = [name if site.unpooled else MEASURED for name in _testable(site)]
+    if not measures:
+        return None
+    result = pd.concat([stats.quality(rows, name, difference=pair) for name in measures])
+    places = {level: place for place, level in enumerate(site.levels)}
+    parts = [
+        own.sort_values("condition", key=lambda x: x.map(places), kind="stable")
+        for _, own in result.groupby("measure", sort=False)
+    ]
+    component = site.tested_title.removesuffix(f" at {site.channel}")
+    return pd.concat(parts, ignore_index=True).assign(component=component)
+
+
+def _testable(site: StudySite) -> list[str]:
+    if not site.unpooled:
+        return ["mean_amplitude"] * (MEASURED in site.rows)
+    held = {name.removesuffix("_ms") for name in site.rows.columns.astype(str)}
+    return [name for name in MEASURES[::-1] if f"{name}_unpooled" in held]
+
+
+def _run(site: StudySite, formula: str, rows: pd.DataFrame, *, asked: bool) -> FormulaTest:
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("always", RuntimeWarning)
+            terms = stats.regress(_own_values(site, formula, rows), formula)
+    except Exception as error:  # whatever befalls one test, the table and the report are written
+        known = isinstance(error, ValueError | TypeError)
+        problem = str(error) if known else f"{type(error).__name__}: {error}"
+        return FormulaTest(site, formula, asked, None, problem.replace(_PYTHON_ONLY, ""))
+    if not site.unpooled:
+        terms["measure"] = terms["measure"].replace("mean_amplitude", MEASURED)
+        terms["component"] = site.tested_title.removesuffix(f" at {site.channel}")
+    # Whoever adds nothing is in the column left_out.
+    notes = [str(each.message) for each in caught if "add nothing" not in str(each.message)]
+    return FormulaTest(site, formula, asked, terms, notes=list(dict.fromkeys(notes)))
+
+
+def _own_values(site: StudySite, formula: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Give rows in which every measure that the formula names is each trial's own."""
+    rows = rows.drop(columns=[name for name in rows if str(name).startswith("singletrial ")])
+    if site.unpooled:
+        return rows
+    model = check_formula(formula)
+    columns = list(rows.columns)
+    estimated = {
+        name.removesuffix("_ms")
+        for name in columns[columns.index("channel") + 1 : columns.index("unit")]
+    }
+    named = [name.removesuffix("_ms") for name in (model.measure, *model.columns)]
+    if smoothed := [name for name in named if name in estimated - {"mean_amplitude"}]:
+        raise ValueError(
+            f"This method's {smoothed[0]} is not each trial's own, and a test would find effects "
+            "in noise. Test mean_amplitude, which is then taken from the measured trials, or use "
+            "--method component-tracker."
+        )
+    return rows.assign(mean_amplitude_unpooled=rows[MEASURED]) if MEASURED in rows else rows
