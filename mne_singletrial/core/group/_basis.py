@@ -41,6 +41,10 @@ class Basis:
         reach = np.maximum(_NEIGHBOURHOOD * self.length, widths)
         return gaussian((centres[:, None] - centres) / reach, 1) * (widths[:, None] == widths)
 
+    def nearest(self, shift: float) -> int:
+        """Give the index of the nearest of ``shifts``."""
+        return int(np.abs(self.shifts - shift).argmin())
+
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """Evaluate at ``times``: (..., function)."""
         centres, widths = self.functions

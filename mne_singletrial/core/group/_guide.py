@@ -7,6 +7,7 @@ import numpy as np
 from scipy.signal import peak_prominences
 from scipy.special import ndtri
 
+from mne_singletrial.core.signal._measures import climb
 from mne_singletrial.core.tracker._guide import Guide
 from mne_singletrial.core.tracker._presence import SMOOTHING, AveragePeak, Wanted, find_peaks
 from mne_singletrial.core.tracker._priors import Priors
@@ -94,9 +95,5 @@ def _shows_wave(
 
 def _top(wave: np.ndarray, times: np.ndarray, start: float, search: Search) -> int | None:
     """Climb from the time ``start`` to the nearest top; None if that lies outside the window."""
-    index = int(np.abs(times - start).argmin())
-    while 0 < index < len(wave) - 1:
-        if not (step := int(wave[index - 1 : index + 2].argmax()) - 1):
-            return index if search.tmin <= times[index] <= search.tmax else None
-        index += step
-    return None
+    top = climb(wave, int(np.abs(times - start).argmin()), slice(None))
+    return top if 0 < top < len(wave) - 1 and search.tmin <= times[top] <= search.tmax else None

@@ -23,7 +23,7 @@ _TOLERANCE = 0.02  # the root mean square change of people's responses, in their
 _SHIFT = 0.1  # window lengths; about 10 ms for an N170 and 35 ms for a P3
 _GAIN = 0.4  # a standard deviation, as for the parts of a trial
 _DEPARTURE = 0.25  # of the responses' root mean square, for each width of the basis
-_PRIOR_PEOPLE = 3.0
+_PRIOR_PEOPLE = 1.0
 _LEAST_GAIN = 0.5  # of the median person, below which the response is mostly noise
 _BEFORE = 0.01  # the share of those variances that is left before the stimulus
 
@@ -113,8 +113,8 @@ def _step(model: GroupModel, assumed: Spread, excesses: dict[Hashable, np.ndarra
     shift, gain, change = 0.0, 0.0, 0.0
     for name, averages in model.people.items():
         expected = model.expectation(name, averages.labels)
-        person = PersonPosterior(averages, expected, model.places[name].scale)
-        places[name] = place = Placement(person.shift, person.gain[0], person.better_scale())
+        person = PersonPosterior(averages, expected, model.places[name])
+        places[name] = place = person.better_place()
         squares, seen = person.evidence()
         evidence += np.array([squares * person.scale / place.scale, seen])
         shift += person.probability @ _robust_square(shifts**2, spread.shift**2)
@@ -149,7 +149,7 @@ def _robust_square(square: Values, variance: float) -> Values:
 def _read_peak(model: GroupModel, label: str, span: Stretch, search: Search) -> AveragePeak:
     """Read the group's response as a person's average is read, with draws of it for the trials."""
     mean, covariance = model.response(label)
-    x = design(model.basis, span)[len(model.basis.shifts) // 2]
+    x = design(model.basis, span)[model.basis.nearest(0)]
     errors = normal_scores(len(x)) @ symmetric_root(x @ covariance @ x.T)
     draws, rows = x @ mean + np.sqrt(N_DRAWS) * errors, np.arange(N_DRAWS)
     return find_peaks(span.space, search, draws, 0.0 * rows, {label: rows}, Priors())[label]

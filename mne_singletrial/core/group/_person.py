@@ -1,6 +1,6 @@
 """One person's responses, given their averages and what other people's have shown.
 
-A condition's average is ``gain * group(t - shift) + shared(t) + own(t) + noise``. Shift, gain and
+A condition's average is ``(gain * group + shared + own)(t - shift) + noise``. Shift, gain and
 ``shared`` are the same in all of the person's conditions. The shift lies on a grid, and given the
 shift all the rest is Gaussian.
 """
@@ -17,6 +17,7 @@ from ._averages import Averages
 from ._basis import Basis, design
 
 TAIL_DOF = 4.0  # Student's, for shift and departures: heavy tails let an odd person be odd
+_MAX_UPDATES, _SCALE_TOLERANCE = 30, 0.02
 _RIDGE = 1e-8  # of the averages' power: what stands in for noise where there is none
 
 
@@ -39,6 +40,15 @@ class Expectation:
     covariances: np.ndarray  # (condition, function, function)
 
 
+@dataclass(frozen=True)
+class Placement:
+    """Where a person stands in the group."""
+
+    shift: float = 0.0
+    gain: float = 1.0
+    scale: float = 1.0
+
+
 def noise_variances(averages: Averages, length: float) -> np.ndarray:
     """Give the noise variance (condition, cosine) of the averages, with the tracker's floor."""
     priors, frequencies = Priors(), averages.span.space.frequencies
@@ -49,18 +59,18 @@ def noise_variances(averages: Averages, length: float) -> np.ndarray:
 
 
 class PersonPosterior:
-    """The posterior, for a person whose departures have ``scale`` times the usual variance.
+    """The posterior, given a ``place`` for the shift and the scale of the person's departures.
 
     ``probability`` (shift,) is that of each shift, and ``gains`` the gain's mean given it.
     """
 
-    def __init__(self, averages: Averages, expected: Expectation, scale: float) -> None:
-        self.averages, self.expected, self.scale = averages, expected, scale
+    def __init__(self, averages: Averages, expected: Expectation, place: Placement) -> None:
+        self.averages, self.expected, self.scale = averages, expected, place.scale
         basis, spread = expected.basis, expected.spread
         self.design = design(basis, averages.span)
-        self._unshifted = x = self.design[len(self.design) // 2]
+        self._placed = x = self.design[basis.nearest(place.shift)]
         self.noise = noise_variances(averages, basis.length)
-        self._shared, own = (x * (scale * spread.departures)[:, None]) @ x.T
+        self._shared, own = (x * (place.scale * spread.departures)[:, None]) @ x.T
         self._own = own + self.noise[..., None] * np.eye(len(x))
 
         # The covariance is a block for each condition, plus what they share. Woodbury's identity
@@ -111,17 +121,18 @@ class PersonPosterior:
         These are each weight's squared posterior mean over its prior variance, and the share of it
         that the data determine. A variance is at its best where the two are equal (MacKay's rule).
         """
-        x, variances = self._unshifted, self.scale * self.expected.spread.departures
+        x, variances = self._placed, self.scale * self.expected.spread.departures
         scores = self._scores @ x
         squares = self.probability @ np.array([scores.sum(1) ** 2, np.sum(scores**2, axis=1)])
         shared = self._total - self._total @ self._coupling @ self._total
         seen = np.sum(x * (np.array([shared, self._precisions().sum(0)]) @ x), axis=1)
         return variances * squares, variances * np.maximum(seen, 0)
 
-    def better_scale(self) -> float:
-        """Give the next estimate of ``scale``, whose prior is worth ``TAIL_DOF`` values of 1."""
+    def better_place(self) -> Placement:
+        """Give the next estimate of the place. The scale's prior is worth ``TAIL_DOF`` ones."""
         squares, seen = (part.sum() for part in self.evidence())
-        return float((self.scale * squares + TAIL_DOF) / (seen + TAIL_DOF))
+        scale = (self.scale * squares + TAIL_DOF) / (seen + TAIL_DOF)
+        return Placement(self.shift, float(self.gain[0]), float(scale))
 
     def _weigh(self, values: np.ndarray) -> np.ndarray:
         """Multiply values (shift, condition, cosine) by the precision."""
@@ -133,15 +144,6 @@ class PersonPosterior:
         return self._blocks - self._blocks @ self._coupling @ self._blocks
 
 
-@dataclass(frozen=True)
-class Placement:
-    """Where a person stands in the group."""
-
-    shift: float = 0.0
-    gain: float = 1.0
-    scale: float = 1.0
-
-
 def lesson(
     averages: Averages, basis: Basis, spread: Spread, place: Placement
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -149,9 +151,8 @@ def lesson(
 
     It is a precision (condition, function, function), and that times the mean.
     """
-    x = design(basis, averages.span)
-    unshifted, shifted = x[len(x) // 2], x[np.abs(basis.shifts - place.shift).argmin()]
-    covariance = (unshifted * place.scale * spread.departures.sum(0)) @ unshifted.T
+    shifted = design(basis, averages.span)[basis.nearest(place.shift)]
+    covariance = (shifted * place.scale * spread.departures.sum(0)) @ shifted.T
     noise = noise_variances(averages, basis.length)[..., None] * np.eye(len(covariance))
     # A person of the opposite polarity is odd, and no witness to the group's shape.
     shifted = max(place.gain, 0) * shifted
@@ -159,11 +160,13 @@ def lesson(
     return shifted.T @ weighted, np.einsum("ck,cki->ci", averages.means, weighted)
 
 
-def infer_person(averages: Averages, expected: Expectation, scale: float = 1.0) -> PersonPosterior:
-    """Give the posterior at the best scale, which is sought from ``scale`` on."""
-    for _ in range(30):
-        posterior = PersonPosterior(averages, expected, scale)
-        scale = posterior.better_scale()
-        if abs(np.log(scale / posterior.scale)) < 0.02:
+def infer_person(averages: Averages, expected: Expectation) -> PersonPosterior:
+    """Give the posterior at the person's best place."""
+    place = Placement()
+    for _ in range(_MAX_UPDATES):
+        posterior = PersonPosterior(averages, expected, place)
+        old, place = place, posterior.better_place()
+        moved = expected.basis.nearest(place.shift) != expected.basis.nearest(old.shift)
+        if not moved and abs(np.log(place.scale / old.scale)) < _SCALE_TOLERANCE:
             break
     return posterior

@@ -50,6 +50,17 @@ def find_peak(waves: np.ndarray, window: slice, mode: str = "pos") -> Peak:
     return Peak(start + best + offset, height, edge)
 
 
+def climb(wave: np.ndarray, start: int, window: slice) -> int:
+    """Go uphill from sample ``start``, to the nearest top or to an end of ``window``."""
+    first, stop, _ = window.indices(len(wave))
+    here = start
+    while True:
+        around = [here, max(here - 1, first), min(here + 1, stop - 1)]
+        if (higher := around[wave[around].argmax()]) == here:
+            return here
+        here = higher
+
+
 def _next_different(waves: np.ndarray) -> np.ndarray:
     """Give the value that follows each sample's plateau, or its own where none follows."""
     last = waves.shape[1] - 1

@@ -3,13 +3,16 @@
 import numpy as np
 
 from mne_singletrial.core.signal._bases import symmetric_root
+from mne_singletrial.core.signal._measures import climb, find_peak
 from ._bump import bump_covariance
 from ._gain import LocalGain
 from ._guide import Guide
 from ._locked import LockedFit
 from ._model import Population
 from ._peak import draw_peaks, draw_posterior, locate, normal_scores
+from ._presence import SMOOTHING
 from ._state import ComponentState, ConditionState
+from ._unpooled import resolved_share
 from ._updates import add_remainder, follow_guide
 
 
@@ -30,7 +33,7 @@ def finish(
     if guide and search.follows_stimulus:
         follow_guide(state, component, guide)
         typical, _ = _typical_response(state, component, covariance, gain_error)
-        source.errors = _guide_errors(state, component, guide)
+        source.errors = source.peak.sign * _guide_errors(state, guide, search.grid, 0)
     else:
         guide, covariance = None, covariance + add_remainder(state, component)
         typical, source.errors = _typical_response(state, component, covariance, gain_error)
@@ -44,16 +47,48 @@ def finish(
     wide, narrow = (draw_peaks(state, component, scattered) for scattered in (True, False))
     source.latency_bias = float(np.mean((wide.latency - narrow.latency)[known]))
     source.amplitude_bias = float(np.mean((wide.amplitude - narrow.amplitude)[known]))
-    if guide:  # its errors are a posterior's, whose mean peak is the best guess
-        source.latency_bias -= float(when.mean() - locate(component, typical[None])[0][0])
+    if guide:
+        # Where the trials' own peaks are mostly prior, they crowd toward the window's middle. The
+        # average then says better where they lie.
+        expected, source.own_latency = _average_latencies(state, component, guide)
+        means = wide.latency[known].mean(1) - source.latency_bias
+        unresolved = 1 - resolved_share(means, wide.variances[0, known])
+        source.latency_bias += unresolved * float(means.mean() - expected)
 
 
-def _guide_errors(state: ConditionState, component: ComponentState, guide: Guide) -> np.ndarray:
-    """Give draws (draw, grid) of the error of the guide's response, from the baseline."""
-    synthesis = guide.space.synthesis(component.search.grid)
+def _guide_errors(
+    state: ConditionState, guide: Guide, times: np.ndarray, smoothing: float
+) -> np.ndarray:
+    """Give draws (draw, time) of the error of the guide's response, from the baseline."""
+    synthesis = guide.space.synthesis(times, smoothing)
     synthesis -= guide.space.synthesis(state.setting.space.reference).mean(0)
     root = symmetric_root(synthesis @ guide.covariance @ synthesis.T)
-    return component.source.peak.sign * normal_scores(len(root), stream=1) @ root
+    return normal_scores(len(root), stream=1) @ root
+
+
+def _average_latencies(
+    state: ConditionState, component: ComponentState, guide: Guide
+) -> tuple[float, float]:
+    """Give the time at which the condition's mean response peaks, without the other components.
+
+    The first is its posterior mean. The second is the peak of the person's own average that lies
+    nearest to that of the likeliest response: the group picks the wave, and does not move it.
+    """
+    search, peak = component.search, component.source.peak
+    times = np.r_[search.tmin - search.step, search.grid, search.tmax + search.step]
+    smoothing, own = SMOOTHING * search.length, state.response.locked + component.mean.mean(0)
+    wave = peak.sign * state.setting.space.synthesis(times, smoothing) @ own @ component.readout
+    draws = wave + _guide_errors(state, guide, times, smoothing)
+    first, last = np.round((np.array(peak.extent) - times[0]) / search.step).astype(int)
+    extent = slice(first, max(first, last) + 1)
+    measured = wave + peak.sign * guide.space.synthesis(times, smoothing) @ guide.excess
+    top = climb(measured, round(find_peak(wave[None], extent).position[0]), extent)
+    found = (
+        find_peak(draws, extent),
+        find_peak(measured[None], slice(max(top - 1, first), min(top + 2, extent.stop))),
+    )
+    expected, nearest = (times[0] + search.step * each.position.mean() for each in found)
+    return expected, nearest
 
 
 def _pooled(mean: np.ndarray, variance: np.ndarray, rows: np.ndarray) -> tuple[float, float]:

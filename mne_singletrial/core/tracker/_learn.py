@@ -112,31 +112,34 @@ def _calibrations(tracking: Tracking) -> list[dict[str, Calibration]]:
         if component.source.peak.absent:
             del recovered["amplitude"]  # it is then read off the trial in full, and not shrunk
         results.append(calibrate(readings, recovered, covariates(setting, index, sample), rows))
-        if np.any(tracking.model.blind.responses[None].excess):
-            _undo_guidance(tracking, index, probes, results[-1])
+        if component.source.own_latency is not None:
+            _undo_guidance(tracking, index, rows, probes, results[-1])
     return results
 
 
 def _undo_guidance(
-    tracking: Tracking, index: int, probes: np.ndarray, calibrations: dict[str, Calibration]
+    tracking: Tracking,
+    index: int,
+    rows: np.ndarray,
+    probes: np.ndarray,
+    calibrations: dict[str, Calibration],
 ) -> None:
-    """Give a person's unpooled mean back what the group took for noise.
+    """Put a person's unpooled means where their own average has them.
 
     The model is drawn toward the group, and a trial's posterior toward the model. A test between
-    patients and controls must see neither.
+    patients and controls must see neither, so what the group took for noise is given back.
     """
     sample, setting = tracking.sample, tracking.model.setting
     excess, readings = tracking.model.blind.responses[None].excess, tracking.readings[index]
     part = replace(sample, data=sample.data[probes], locks=sample.locks[:, probes])
     state = tracking.infer_unpooled(tracking.coefficients[probes] - excess, probes)
     relieved, component = read_unpooled(state, index, part), state.components[index]
-    peaks = component.lattice.offsets + relieved["latency"].mean.mean()
-    moved = np.mean(readings["latency"].value[probes] - relieved["latency"].value)
-    whole = {
-        "latency": calibrations["latency"].slope * moved,
-        "amplitude": setting.space.synthesis(peaks).mean(0) @ excess @ component.readout,
+    peak = component.source.own_latency
+    seen = np.mean(readings["amplitude"].mean[probes] - relieved["amplitude"].mean)
+    changes = {
+        "latency": peak - readings["latency"].mean[rows].mean(),
+        "amplitude": setting.space.synthesis(np.array(peak)) @ excess @ component.readout - seen,
     }
-    for name, change in whole.items():
-        seen = np.mean(readings[name].mean[probes] - relieved[name].mean)
+    for name, change in changes.items():
         old = calibrations[name]
-        calibrations[name] = replace(old, offset=old.offset + float(change - seen))
+        calibrations[name] = replace(old, offset=old.offset + float(change))

@@ -62,6 +62,7 @@ class ComponentFit:
     amplitude_sd: float = 0.0
     latency_bias: float = 0.0  # how far doubt about gain and waves moves the peak; it is taken off
     amplitude_bias: float = 0.0
+    own_latency: float | None = None  # in a guided fit: when the person's own average peaks
     level: float = 0.0  # the average's mean over the reference times, from the baseline
     mean_offset: float = 0.0  # what makes the window mean agree with the average's
     mean_sd: float = 0.0  # its standard error

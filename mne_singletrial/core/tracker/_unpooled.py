@@ -77,8 +77,14 @@ def read_unpooled(state: ConditionState, index: int, sample: TrialData) -> dict[
     mean, variance = modelled_mean(state, component, sample.times, sample.locks[index])
     # The model already gives a noisy trial less say; a plain mean takes its slow noise in full.
     equal, slow = np.ones(len(measured)), 1 / np.where(state.good, state.weights[:, 0], 1)
+    spread = draws.variances[0]
+    if component.source.own_latency is not None:
+        # The peak of a wave on a slope moves as the wave shrinks, and so would pass a difference in
+        # size for one in time. A guided fit knows when the average peaks, so the shift is enough.
+        latency, spread = component.posterior.moments(component.search.shifts[:, None], 0)
+        spread = spread + component.search.step**2 / 12
     return {
-        "latency": Reading(latency, latency, draws.variances[0], equal),
+        "latency": Reading(latency, latency, spread, equal),
         "amplitude": Reading(amplitude + left, amplitude, draws.variances[1], equal),
         "mean_amplitude": Reading(measured, mean, variance, slow),
     }

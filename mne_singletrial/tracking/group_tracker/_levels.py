@@ -132,7 +132,7 @@ def _standings(
             yield name, {}, [f"It lacks the channel at which the group's {component} is measured."]
             continue
         expected = model.expectation(str(name), averages.labels)
-        person = infer_person(averages, expected, model.places[str(name)].scale)
+        person = infer_person(averages, expected)
         row = {
             "n_trials": int(averages.counts.sum()),
             "shift": person.shift,
