@@ -17,7 +17,7 @@ from mne_singletrial.app.io._sheet import read_sheet
 from mne_singletrial.contract._table import SAMPLE
 from mne_singletrial.contract._trials import RUN
 
-_ID_COLUMNS = ("participant_id", "participant", "subject_id", "subject", "recording", "id")
+_ID_COLUMNS = ("recording", "participant_id", "participant", "subject_id", "subject", "id")
 _PREFIX = "participant_"
 
 
@@ -58,7 +58,7 @@ class Participants:
             return table
         known = pd.concat(self._parts).reindex(table["recording"]).set_axis(table.index)
         # A formula, and the table in Python, name a time without its unit.
-        taken = {*table, *(name.removesuffix("_ms") for name in table), "subject", SAMPLE, RUN}
+        taken = {*table, *(name.removesuffix("_ms") for name in table), SAMPLE, RUN}
         added = {}
         for name, values in known.items():
             if name not in taken:

@@ -114,6 +114,8 @@ def run_study(
         table, alerts = _write_study(jobs, records, failed, people, formulas, cohort, crew)
     report = GROUP if len(jobs) > 1 else f"{next(iter(jobs))}.html"
     say(f"Wrote {count(len(table), 'row')} to {out / TABLE}. The report is {out / report}.")
+    if "subject" in table and settings.method != GROUP_METHOD:  # the tests go by that column
+        subjects = dict(zip(table["recording"], table["subject"], strict=True))
     return Study(table, failed, len(paths), alerts + counted_twice(paths, subjects))
 
 

@@ -34,15 +34,15 @@ def find_subjects(pattern: str, recordings: dict[str, Path]) -> dict[str, str]:
 
 
 def counted_twice(paths: dict[str, Path], subjects: dict[str, str]) -> list[str]:
-    """Warn if BIDS's names show that some of several people are each taken for more than one."""
+    """Warn if BIDS's names show that some of several people are taken for several ``subjects``."""
     fitted: dict[str, set[str]] = {}
     for name, path in paths.items():
-        if label := subject_label(path):
+        if name in subjects and (label := subject_label(path)):
             fitted.setdefault(f"sub-{label}", set()).add(subjects[name])
     repeated = [label for label, names in fitted.items() if len(names) > 1]
     if len(fitted) < 2 or not repeated:
         return []
     return [
-        f"The recordings of {listing(repeated, 4)} count as several people, so the group's "
-        'intervals are too narrow. To fit them as runs, pass --subject "sub-{subject}_*".'
+        f"The recordings of {listing(repeated, 4)} count as several people, which overstates "
+        'the evidence. To fit them as runs, pass --subject "sub-{subject}_*".'
     ]

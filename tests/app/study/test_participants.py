@@ -39,7 +39,7 @@ def test_the_columns_reach_the_table_and_an_edit_needs_no_refit(bids, track, fla
     result = track(bids, "--event", 2, *flags)
     assert result.table["group"].tolist() == ["control"] * 40 + ["patient"] * 20
     np.testing.assert_array_equal(result.table["age"], [24.5] * 40 + [np.nan] * 20)
-    assert ("The recordings of sub-01 count as several people" in result.err) == (not flags)
+    assert not result.err
 
     (file := bids / "participants.tsv").write_text(edit := "participant_id\tgroup\nsub-01\t=old\n")
     result = track(bids, "--event", 2, *flags)
@@ -138,3 +138,13 @@ def test_a_named_file_must_be_usable_and_is_never_written_over(vhdr, track, tmp_
     (file := Path(tmp_path, "trials.csv")).write_text(content := "id,age\ns01,3\n")
     assert "would replace the input" in track(*flags, file, out=tmp_path).err
     assert file.read_text() == content
+
+
+def test_a_person_is_not_counted_twice_in_silence(bench, track, tmp_path):
+    names = ["sub-01_run-1", "sub-01_run-2", "sub-02_run-1"]
+    flags = *(bench.save(bench.raw(seed=n), f"{x}.fif") for n, x in enumerate(names)), "--event", 2
+    assert "The recordings of sub-01 count as several people" in track(*flags).err
+    sheet = tmp_path / "people.csv"
+    pd.DataFrame({"subject": list("aab"), "recording": names}).to_csv(sheet, index=False)
+    result = track(*flags, "--participants", sheet)
+    assert (result.err, "".join(result.table["subject"][::20])) == ("", "aab")
