@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from mne_singletrial._log import listing
 from mne_singletrial._workers import check_jobs
 from mne_singletrial.app._settings import GROUP_METHOD, Settings, unit_name
 from mne_singletrial.app._text import count
@@ -114,9 +115,7 @@ def run_study(
         table, alerts = _write_study(jobs, records, failed, people, formulas, cohort, crew)
     report = GROUP if len(jobs) > 1 else f"{next(iter(jobs))}.html"
     say(f"Wrote {count(len(table), 'row')} to {out / TABLE}. The report is {out / report}.")
-    if "subject" in table and settings.method != GROUP_METHOD:  # the tests go by that column
-        subjects = dict(zip(table["recording"], table["subject"], strict=True))
-    return Study(table, failed, len(paths), alerts + counted_twice(paths, subjects))
+    return Study(table, failed, len(paths), alerts)
 
 
 def _plan(
@@ -158,17 +157,25 @@ def _write_study(
     table = participants.add_to(table)
     for note in participants.notes:
         crew.say(note)
-    alerts = recorded(records, "alerts") + participants.alerts + cohort.alerts
+    settings = next(iter(jobs.values())).settings
+    paths = {run: path for name in records for run, path in jobs[name].paths.items()}
+    subjects = {run: name for name in records for run in jobs[name].paths}
+    if "subject" in table and settings.method != GROUP_METHOD:  # the tests go by that column
+        subjects = dict(zip(table["recording"], table["subject"], strict=True))
+    doubts = participants.alerts + cohort.alerts + counted_twice(paths, subjects)
+    odd = {name: cohort.odd[name] for name in records if name in cohort.odd}
+    alerts = recorded(records, "alerts") + doubts
+    alerts += [f"{name}: {' '.join(reasons)}" for name, reasons in odd.items()]
     listed = {name: str(next(iter(jobs[name].paths.values()))) for name in records}
     with crew.store.publishing(STUDY, {"recordings": listed}) as stage:
         write_csv(table, stage / TABLE)
         if len(jobs) > 1:
-            settings = next(iter(jobs.values())).settings
-            odd = {name: cohort.odd[name] for name in records if name in cohort.odd}
-            group = GroupAnalysis(table, records, unit_name(settings), formulas=formulas, odd=odd)
+            noun = unit_name(settings)
+            group = GroupAnalysis(table, records, noun, formulas=formulas, odd=odd, doubts=doubts)
             write_group_report(stage / GROUP, group, list(failed.values()), settings)
             if tests := describe_tests(group):
-                crew.show(f"Across {count(len(records), group.noun)}:", tests)
-            alerts += [f"{name}: {' '.join(reasons)}" for name, reasons in odd.items()]
+                crew.show(f"Across {count(len(records), noun)}:", tests)
+            if group.odd:
+                crew.say(f"These stand out, as the report tells: {listing(group.odd, 12)}.")
             alerts += group.problems
     return table, alerts

@@ -46,6 +46,7 @@ def test_the_columns_reach_the_table_and_an_edit_needs_no_refit(bids, track, fla
     assert (result.status, "Tracking" in result.out, file.read_text()) == (0, False, edit)
     assert result.table["group"].fillna("").tolist() == ["'=old"] * 40 + [""] * 20
     assert "age" not in result.table
+    assert "has no row for sub-02" in (result.folder / "group.html").read_text(encoding="utf-8")
     assert "warning: participants.tsv has no row for sub-02_task-a_run-1_eeg" in result.err
 
 
