@@ -165,6 +165,28 @@ def test_records_without_waves_are_named_under_the_figures(study):
     assert "[The stored results of b do not say how they were prepared.]" in text
 
 
+def test_a_locked_component_is_measured_from_each_trials_own_time(study, tmp_path, monkeypatch):
+    people = {name: study[0][name] for name in "ab"}
+    for name, epochs in people.items():
+        epochs.save(tmp_path / f"{name}-epo.fif", fmt="double", verbose="error")
+    locked = st.Component("Motor", -0.1, 0.05, channel="Pz", locked_to="rt")
+    out = tmp_path / "locked"
+    monkeypatch.setattr(_page, "_add_figures", lambda *_: None)
+    monkeypatch.setattr(_figures, "thumbnail", lambda *_: "")
+    table = st.track_study(
+        tmp_path / "*.fif", out, components=locked, method="moving-average", verbose="error"
+    )
+    records = {name: Store(out).read(f"{name}.json") for name in people}
+    rows = GroupAnalysis(table, records).sites[0].rows.query("recording == 'a' and rt < 0.7")
+    assert len(rows) > 10
+    for row in rows.itertuples():
+        trial = people["a"][int(row.epoch)].crop(row.rt - 0.1, row.rt + 0.05, verbose="error")
+        assert row.mean_amplitude_measured == pytest.approx(1e6 * trial.get_data().mean())
+    text = words(page(out, "group"))
+    assert "event standard: no trial has a value" in text
+    assert not re.search(r"\bnan\b", text)
+
+
 def test_the_methods_claim_no_filter_for_saved_epochs(study):
     text = study[3].partition("were analysed with")[2]
     assert "already held epochs, which were not filtered further" in text

@@ -17,6 +17,7 @@ from mne_singletrial.viz.group._table import ordered
 # Columns that the table gains here. No column of a user's begins so.
 PERSON, GROUP, LEVEL, EDGE = (f"singletrial {x}" for x in ("person", "group", "level", "edge"))
 MEASURED = "mean_amplitude_measured"
+MOST_LEVELS = 12  # that are drawn or compared unasked: more are words or pictures, not conditions
 _REACTION_TIMES = ("rt", "response_time", "reaction_time")
 
 

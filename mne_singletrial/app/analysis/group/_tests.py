@@ -10,7 +10,7 @@ import pandas as pd
 from mne_singletrial import stats
 from mne_singletrial.contract._table import MEASURES
 from mne_singletrial.stats._formula import check_formula
-from ._site import LEVEL, MEASURED, PERSON, StudySite
+from ._site import LEVEL, MEASURED, MOST_LEVELS, PERSON, StudySite
 
 _PYTHON_ONLY = "; pass epochs to use their metadata"
 
@@ -54,7 +54,7 @@ def default_tests(site: StudySite, factor: str) -> Iterator[FormulaTest]:
     rows = rows.assign(condition=pd.Categorical(rows[LEVEL], [*levels[-1:], *levels[:-1]]))
     words = {f"condition[T.{level}]": f"{level} minus {levels[-1]}" for level in levels[:-1]}
     words["Intercept"] = levels[-1]
-    for measure in _testable(site):
+    for measure in _testable(site) if len(levels) <= MOST_LEVELS else []:
         if not levels[1:] and measure != "mean_amplitude":
             continue
         test = _run(site, f"{measure} ~ {'condition' if levels[1:] else 1}", rows, asked=False)

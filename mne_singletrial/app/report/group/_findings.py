@@ -34,10 +34,13 @@ def describe_group(result: GroupResult, noun: str = "recording") -> list[str]:
         ends = f"from {number(low, measure)} to {number(high, measure)}"
         return f"{number(mean, measure, unit)} ({ends})"
 
-    found = modelled[~modelled["absent"] & ~modelled["edge"]]
-    whole = ", with or without a peak" if len(found) < len(modelled) else ""
+    found = modelled[modelled["latency"].notna()]
+    peakless = modelled["absent"] | modelled["edge"]
+    whole = ", with or without a peak" if peakless.any() else ""
     if modelled["absent"].all():
         sentences = [f"{name}: its peak cannot be told from noise in any {noun}."]
+    elif found.empty and not peakless.any():
+        sentences = [f"{name}: no trial has a value, as where it lacks the time of locked_to."]
     elif found.empty:
         sentences = [f"{name}: no {noun} has a clear peak inside the window."]
     else:

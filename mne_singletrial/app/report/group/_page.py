@@ -37,9 +37,7 @@ def write_group_report(
         report.add_section(
             f"{capital(noun)}s that stand out",
             _html.bullets(f"{name}: {' '.join(texts)}" for name, texts in group.odd.items()),
-            _html.paragraph(
-                "None was left out of the results for this. Look at their own reports."
-            ),
+            _html.paragraph("They count wherever they have values. Look at their own reports."),
         )
     _results.add_averages(report, group)
     _results.add_means(report, group)

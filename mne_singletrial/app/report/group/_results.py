@@ -7,7 +7,7 @@ from mne_singletrial import viz
 from mne_singletrial._log import listing
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.analysis._group import GroupAnalysis
-from mne_singletrial.app.analysis.group._site import StudySite
+from mne_singletrial.app.analysis.group._site import MOST_LEVELS, StudySite
 from mne_singletrial.app.report import _html
 from mne_singletrial.app.report._tables import summary_table
 from mne_singletrial.app.report._words import title
@@ -19,7 +19,7 @@ from ._findings import describe_group, describe_tests, describe_trends
 from ._tables import quality_table, tests_table
 
 _MOST_FIGURES = 12  # of one kind
-_MOST_LEVELS = 12  # in one figure; a condition for each word or picture would fill it with noise
+_MOST_TERMS = 40  # in one figure
 
 
 def add_averages(report: _html.Page, group: GroupAnalysis) -> None:
@@ -47,7 +47,7 @@ def add_means(report: _html.Page, group: GroupAnalysis) -> None:
     """Add each person's condition means: drawn, in words and in tables."""
     noun = group.noun
     for site in group.shown:
-        if not site.means or len(site.levels) > _MOST_LEVELS:
+        if not site.means or len(site.levels) > MOST_LEVELS:
             continue
         caption = (
             f"A line joins one {noun}'s means. A {noun} whose peak is absent, or mostly on the "
@@ -88,15 +88,14 @@ def add_tests(report: _html.Page, group: GroupAnalysis, settings: Settings) -> N
     )
     batches: dict[str, list] = {}
     for test in made:
-        if (
-            test.terms is not None
-            and test.site in group.shown
-            and len(test.site.levels) <= _MOST_LEVELS
-        ):
+        if test.terms is not None and test.site in group.shown:
             name = test.formula if test.asked else test.site.tested_title
             batches.setdefault(name, []).append(test.terms.assign(unit=test.site.unit))
     for name, results in list(batches.items())[:_MOST_FIGURES]:
-        if any(terms["effect"].count() for terms in results) and sum(map(len, results)) <= 40:
+        if (
+            any(terms["effect"].count() for terms in results)
+            and sum(map(len, results)) <= _MOST_TERMS
+        ):
             caption = "Each effect with its 95% interval. A mark is hollow if that holds zero."
             report.add_plot(viz.plot_effects(results, show=False), f"Effects: {name}", caption)
 
@@ -205,7 +204,7 @@ def add_quality(report: _html.Page, group: GroupAnalysis) -> None:
     )
     for site, result in group.quality.items():
         section = f"Data quality: {site.tested_title}"
-        if result["sme"].count() and len(site.levels) <= _MOST_LEVELS:
+        if result["sme"].count() and len(site.levels) <= MOST_LEVELS:
             figure = viz.plot_quality(result, unit=site.unit, show=False)
             report.add_plot(figure, "Measurement error", caption, section)
         html = quality_table(site, result, person)
@@ -216,10 +215,10 @@ def _obstacle(site: StudySite) -> str:
     """Say why a site's waveforms cannot be drawn, if they cannot."""
     if not site.drawn:
         return "The stored results hold no waveforms. Run the study again into a new folder."
-    if len(site.levels) > _MOST_LEVELS:
+    if len(site.levels) > MOST_LEVELS:
         return (
-            f"Its {len(site.levels)} conditions are too many to draw. Pool events, as with "
-            "--event faces=1-40."
+            f"Its {len(site.levels)} conditions are too many to draw or compare. Pool events, as "
+            "with --event faces=1-40."
         )
     return ""
 
