@@ -61,6 +61,10 @@ def read_average(epochs, component):
     )
 
 
+def size_and_t(differences):
+    return f"{differences.mean():.1f}; t = {stats.ttest_1samp(differences, 0).statistic:.1f}"
+
+
 def effects():
     """Textbook effects: their size, and t over people."""
     rows = []
@@ -90,10 +94,7 @@ def effects():
                     "effect": f"{component.name} {measure.replace('_', ' ')}, {unit}",
                     "people": len(people),
                 }
-                | {
-                    name: f"{scale * x[measure].mean():.1f}; t = {stats.ttest_1samp(x[measure], 0).statistic:.1f}"
-                    for name, x in found.items()
-                }
+                | {name: size_and_t(scale * x[measure]) for name, x in found.items()}
             )
     show(pd.DataFrame(rows), "First condition minus second")
 

@@ -41,10 +41,6 @@ class Basis:
         reach = np.maximum(_NEIGHBOURHOOD * self.length, widths)
         return gaussian((centres[:, None] - centres) / reach, 1) * (widths[:, None] == widths)
 
-    def nearest(self, shift: float) -> int:
-        """Give the index of the nearest of ``shifts``."""
-        return int(np.abs(self.shifts - shift).argmin())
-
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """Evaluate at ``times``: (..., function)."""
         centres, widths = self.functions
@@ -58,3 +54,10 @@ def design(basis: Basis, span: Stretch) -> np.ndarray:
     step = (span.stop - span.start) / n_times
     times = span.start + step * (np.arange(n_times) + 0.5)
     return span.space.integrate(times, step).T @ basis(times - basis.shifts[:, None])
+
+
+def design_at(basis: Basis, span: Stretch, shift: float) -> np.ndarray:
+    """Give the design (cosine, function) at any shift. Rounding it would keep EM from settling."""
+    position = np.interp(shift, basis.shifts, np.arange(len(_SHIFTS)))
+    below, each = min(int(position), len(_SHIFTS) - 2), design(basis, span)
+    return each[below] + (position - below) * (each[below + 1] - each[below])

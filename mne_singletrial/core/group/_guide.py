@@ -71,29 +71,23 @@ def _shows_wave(
     """Test a person's own average for the wave that the others have in a condition.
 
     They say where it peaks and where its two flanks end, so one contrast does for the search over
-    time that a person alone needs. The person's response must also peak inside the window.
+    time that a person alone needs. The flanks end in the window, or a neighbouring wave of the
+    other sign would pass for one. The person's response must have a peak there too.
     """
-    span = person.averages.span
-    times = np.arange(span.start, span.stop, search.step)
-    synthesis = group.sign * span.space.synthesis(times, SMOOTHING * search.length)
+    times, space = search.grid, person.averages.span.space
+    synthesis = group.sign * space.synthesis(times, SMOOTHING * search.length)
     typical = np.tensordot(person.probability, person.design, axes=1) @ person.expected.means[index]
-    response = person.averages.means[index] - person.excess[index]
-    expected, fitted = synthesis @ typical, synthesis @ response
-    tops = [
-        _top(wave, times, at, search)
-        for wave, at in ((expected, group.time + person.shift), (fitted, own.time))
-    ]
-    if tops[0] is None or tops[1] is None:
+    average = person.averages.means[index]
+    expected, fitted = synthesis @ typical, synthesis @ (average - person.excess[index])
+    top, own_top = (
+        climb(wave, int(np.abs(times - start).argmin()), slice(None))
+        for wave, start in ((expected, group.time + person.shift), (fitted, own.time))
+    )
+    if {top, own_top} & {0, len(times) - 1}:
         return False
-    _, (before,), (after,) = peak_prominences(expected, tops[:1])
+    _, (before,), (after,) = peak_prominences(expected, [top])
+    flanks = synthesis[top] - synthesis[[before, after]]
     # The height above the line between the two ends, so that a drift counts for nothing.
-    share = (tops[0] - before) / (after - before)
-    contrast = synthesis[tops[0]] - (1 - share) * synthesis[before] - share * synthesis[after]
+    contrast = np.array([after - top, top - before]) @ flanks
     error = np.sqrt(contrast**2 @ person.noise[index])
-    return bool(contrast @ person.averages.means[index] > ndtri(1 - _LEVEL) * error)
-
-
-def _top(wave: np.ndarray, times: np.ndarray, start: float, search: Search) -> int | None:
-    """Climb from the time ``start`` to the nearest top; None if that lies outside the window."""
-    top = climb(wave, int(np.abs(times - start).argmin()), slice(None))
-    return top if 0 < top < len(wave) - 1 and search.tmin <= times[top] <= search.tmax else None
+    return bool(contrast @ average > ndtri(1 - _LEVEL) * error and np.all(flanks @ average > 0))

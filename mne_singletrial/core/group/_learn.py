@@ -12,12 +12,13 @@ from mne_singletrial.core.tracker._presence import AveragePeak, find_peaks
 from mne_singletrial.core.tracker._priors import Priors
 from mne_singletrial.core.tracker._search import Search
 from ._averages import Averages, Stretch
-from ._basis import Basis, design
-from ._person import TAIL_DOF, Expectation, PersonPosterior, Placement, Spread, lesson
+from ._basis import Basis, design_at
+from ._person import TAIL_DOF, Expectation, PersonPosterior, Placement, Spread, first_place, lesson
 
 Values = TypeVar("Values", float, np.ndarray)
 
-MAX_ITER = 40
+MAX_ITER = 60
+_N_UNDAMPED = 8  # iterations; in a small group, two people can go on swapping places
 _TOLERANCE = 0.02  # the root mean square change of people's responses, in their standard errors
 # What is assumed of how people differ, and what each assumption is worth in people.
 _SHIFT = 0.1  # window lengths; about 10 ms for an N170 and 35 ms for a P3
@@ -92,13 +93,12 @@ def learn_responses(people: Mapping[Hashable, Averages], search: Search) -> Grou
     assumed = Spread(
         _SHIFT * search.length, _GAIN**2, np.tile(_DEPARTURE**2 * variances / 2, (2, 1))
     )
-    model = GroupModel(
-        basis, assumed, variances / 4, dict(people), dict.fromkeys(people, Placement())
-    )
+    places = {name: first_place(averages, basis, assumed) for name, averages in people.items()}
+    model = GroupModel(basis, assumed, variances / 4, dict(people), places)
     excesses: dict[Hashable, np.ndarray] = {}
     model.gather()
-    for _ in range(MAX_ITER):
-        if _step(model, assumed, excesses) < _TOLERANCE:
+    for n_iter in range(MAX_ITER):
+        if _step(model, assumed, excesses, 1 if n_iter < _N_UNDAMPED else 0.5) < _TOLERANCE:
             model.converged = True
             break
     span = Stretch(basis.start, basis.stop, max(s.n_cosines for s in spans))
@@ -106,15 +106,21 @@ def learn_responses(people: Mapping[Hashable, Averages], search: Search) -> Grou
     return model
 
 
-def _step(model: GroupModel, assumed: Spread, excesses: dict[Hashable, np.ndarray]) -> float:
-    """Update every part once. Give the change from the last ``excesses``, and renew those."""
+def _step(
+    model: GroupModel, assumed: Spread, excesses: dict[Hashable, np.ndarray], rate: float
+) -> float:
+    """Update every part once, and the people's places by ``rate`` times their step.
+
+    Give the change from the last ``excesses``, and renew those.
+    """
     spread, shifts, places = model.spread, model.basis.shifts, {}
     evidence = np.zeros((2, *spread.departures.shape))
     shift, gain, change = 0.0, 0.0, 0.0
     for name, averages in model.people.items():
         expected = model.expectation(name, averages.labels)
         person = PersonPosterior(averages, expected, model.places[name])
-        places[name] = place = person.better_place()
+        old, place = np.array(astuple(model.places[name])), person.better_place()
+        places[name] = Placement(*old + rate * (astuple(place) - old))
         squares, seen = person.evidence()
         evidence += np.array([squares * person.scale / place.scale, seen])
         shift += person.probability @ _robust_square(shifts**2, spread.shift**2)
@@ -149,7 +155,7 @@ def _robust_square(square: Values, variance: float) -> Values:
 def _read_peak(model: GroupModel, label: str, span: Stretch, search: Search) -> AveragePeak:
     """Read the group's response as a person's average is read, with draws of it for the trials."""
     mean, covariance = model.response(label)
-    x = design(model.basis, span)[model.basis.nearest(0)]
+    x = design_at(model.basis, span, 0)
     errors = normal_scores(len(x)) @ symmetric_root(x @ covariance @ x.T)
     draws, rows = x @ mean + np.sqrt(N_DRAWS) * errors, np.arange(N_DRAWS)
     return find_peaks(span.space, search, draws, 0.0 * rows, {label: rows}, Priors())[label]

@@ -14,10 +14,10 @@ from mne_singletrial.core.noise._spectrum import smooth_spectrum
 from mne_singletrial.core.tracker._fit import timing_band
 from mne_singletrial.core.tracker._priors import Priors
 from ._averages import Averages
-from ._basis import Basis, design
+from ._basis import Basis, design, design_at
 
 TAIL_DOF = 4.0  # Student's, for shift and departures: heavy tails let an odd person be odd
-_MAX_UPDATES, _SCALE_TOLERANCE = 30, 0.02
+_MAX_UPDATES, _SHIFT_TOLERANCE, _SCALE_TOLERANCE = 30, 0.002, 0.02
 _RIDGE = 1e-8  # of the averages' power: what stands in for noise where there is none
 
 
@@ -68,7 +68,7 @@ class PersonPosterior:
         self.averages, self.expected, self.scale = averages, expected, place.scale
         basis, spread = expected.basis, expected.spread
         self.design = design(basis, averages.span)
-        self._placed = x = self.design[basis.nearest(place.shift)]
+        self._placed = x = design_at(basis, averages.span, place.shift)
         self.noise = noise_variances(averages, basis.length)
         self._shared, own = (x * (place.scale * spread.departures)[:, None]) @ x.T
         self._own = own + self.noise[..., None] * np.eye(len(x))
@@ -105,6 +105,13 @@ class PersonPosterior:
     def excess(self) -> np.ndarray:
         """The posterior mean (condition, cosine) of the noise in the averages."""
         return self.noise * np.tensordot(self.probability, self._scores, axes=1)
+
+    def likeness(self) -> tuple[float, float]:
+        """Regress the averages on the group's responses alone. Give the slope and its error."""
+        group = self.expected.means @ self._placed.T
+        information = np.sum(group**2 / self.noise) + 1e-300
+        slope = np.sum(group * self.averages.means / self.noise) / information
+        return float(slope), float(information**-0.5)
 
     def covariances(self) -> np.ndarray:
         """Give the posterior covariance (condition, cosine, cosine) of each response."""
@@ -151,7 +158,7 @@ def lesson(
 
     It is a precision (condition, function, function), and that times the mean.
     """
-    shifted = design(basis, averages.span)[basis.nearest(place.shift)]
+    shifted = design_at(basis, averages.span, place.shift)
     covariance = (shifted * place.scale * spread.departures.sum(0)) @ shifted.T
     noise = noise_variances(averages, basis.length)[..., None] * np.eye(len(covariance))
     # A person of the opposite polarity is odd, and no witness to the group's shape.
@@ -160,13 +167,22 @@ def lesson(
     return shifted.T @ weighted, np.einsum("ck,cki->ci", averages.means, weighted)
 
 
+def first_place(averages: Averages, basis: Basis, spread: Spread) -> Placement:
+    """Start from a scale that explains all of the averages.
+
+    From below, a person in other units would look like loud noise on an ordinary response.
+    """
+    usual = np.sum(design_at(basis, averages.span, 0) ** 2 * spread.departures.sum(0))
+    return Placement(scale=max(float(np.sum(averages.means**2, axis=1).max() / usual), 1.0))
+
+
 def infer_person(averages: Averages, expected: Expectation) -> PersonPosterior:
     """Give the posterior at the person's best place."""
-    place = Placement()
+    place = first_place(averages, expected.basis, expected.spread)
     for _ in range(_MAX_UPDATES):
         posterior = PersonPosterior(averages, expected, place)
         old, place = place, posterior.better_place()
-        moved = expected.basis.nearest(place.shift) != expected.basis.nearest(old.shift)
-        if not moved and abs(np.log(place.scale / old.scale)) < _SCALE_TOLERANCE:
+        moved = abs(place.shift - old.shift) / expected.basis.length
+        if moved < _SHIFT_TOLERANCE and abs(np.log(place.scale / old.scale)) < _SCALE_TOLERANCE:
             break
     return posterior

@@ -20,9 +20,10 @@ from ._summary import ComponentSummary, SubjectSummary, summarize_subject
 __all__ = ["Group", "SubjectSummary", "SubjectTracker", "learn_group", "summarize_subject"]
 
 _NEARLY_AS_LARGE = 0.7  # of the largest channel's height: one that more people have is preferred
-# From where a person is odd. Under the model, each is passed by about one person in a hundred.
+# From where a person is odd. Under the model, one person in a hundred passes each of the first two.
 _ODD_SHIFT = 4.6  # times the scale of the shifts
 _ODD_DEPARTURE = 3.7  # times the usual standard deviation
+_ODD_SHARE, _ODD_ERRORS = 0.1, 2.0  # of the group's response, with that many standard errors
 _ODD_NOISE = 4.0  # times the median person's, or that many times less
 
 
@@ -150,11 +151,13 @@ def _standings(
 
 
 def _oddities(person: PersonPosterior, component: str, noise: float) -> Iterator[str]:
-    gain, variance = person.gain
-    if gain + 2 * np.sqrt(variance) < 0:
+    slope, error = person.likeness()
+    if slope + _ODD_ERRORS * error < _ODD_SHARE:
+        opposite = slope + _ODD_ERRORS * error < -_ODD_SHARE
         yield (
-            f"Its response around {component} has the opposite polarity to the group's. Check its "
-            "reference."
+            f"Its response around {component} "
+            f"{'has the opposite polarity to' if opposite else 'shows next to nothing of'} the "
+            "group's. Check its reference and its markers."
         )
     elif np.sqrt(person.scale) > _ODD_DEPARTURE:
         yield (
