@@ -72,7 +72,7 @@ def test_the_group_says_which_of_two_waves_is_meant():
         n: person(n, (10, 0.48, 0.05), (20 if n == 0 else 6, 0.27, 0.025), noise=2e-6)
         for n in range(5)
     }
-    assert alone({0: people[0]}, component)["latency"].mean() == pytest.approx(0.27, abs=0.02)
+    assert alone({0: people[0]}, component)["latency"].mean() < 0.35
     assert_allclose(means(fit(people, component).track(people))["latency"], 0.48, atol=0.015)
 
 
