@@ -3,7 +3,8 @@
     python benchmarks/regress.py [level] [mixedlm] [power] [halves] [--draws N] [--tables FOLDER]
 
 The unpooled columns know no label. So each study is tracked once, and labels are drawn on its
-table. ``--tables`` keeps the tracked tables in a folder for the next run.
+table. ``--tables`` keeps the tracked tables in a folder for the next run. ``level`` takes about
+15 minutes, and the others under 5 each. Fewer ``--draws`` are quicker in proportion.
 """
 
 import argparse
@@ -136,7 +137,7 @@ def mixedlm(tables, draws):
     """The same for statsmodels' mixed model, with random slopes and its Wald test."""
     found = []
     for table in tables["N170"], tables["N400"]:
-        for measure, null in null_tables(table, [6, 7, 8, 9], SPREAD, draws // 5):
+        for measure, null in null_tables(table, [6, 7, 8, 9], SPREAD, draws // 9):
             null["y"] = stats.zscore(null[f"{measure}_unpooled"])
             slopes = "~ label + covariate"
             model = smf.mixedlm(FORMULA.format("y"), null, groups="subject", re_formula=slopes)
@@ -187,7 +188,7 @@ def power(tables, draws):
 
         def shares(count, n_trials, table=table, study=study, rng=rng):
             samples = (
-                shortened(some_people(table, count, rng), n_trials, rng) for _ in range(draws // 5)
+                shortened(some_people(table, count, rng), n_trials, rng) for _ in range(draws // 9)
             )
             return pd.DataFrame(detections(sample, study) for sample in samples).mean()
 
@@ -240,7 +241,7 @@ if __name__ == "__main__":
     sections = {section.__name__: section for section in (level, mixedlm, power, halves)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", default=list(sections), help=", ".join(sections))
-    parser.add_argument("--draws", type=int, default=1000)
+    parser.add_argument("--draws", type=int, default=900)
     parser.add_argument("--tables", type=Path)
     arguments = parser.parse_args()
     quiet()

@@ -8,9 +8,8 @@ weighted by its restricted likelihood. So it is over the size of the level's ste
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+from scipy import linalg, optimize, special
 
-from .kalman._walks import Walks
 from .signal._bases import cosine_basis
 
 # The variance of a step between runs, over the noise's: from none to speak of, to a free level.
@@ -86,8 +85,7 @@ def whiten(
     covariance, and the log variances of its steps (speed, trial - 1).
     """
     steps = _level_steps(positions, breaks)
-    # Taking out the first trial, not the mean, leaves exact zeros of a constant column.
-    return *_innovations(columns - columns[0], variances, steps), np.log(steps.T)
+    return *_innovations(columns, variances, steps), np.log(steps.T)
 
 
 def slow_cosines(n_trials: int) -> np.ndarray:
@@ -109,11 +107,18 @@ def _level_steps(positions: np.ndarray, breaks: np.ndarray | None) -> np.ndarray
 def _innovations(
     columns: np.ndarray, variances: np.ndarray, steps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Whiten ``columns`` (trial, column) by a diffuse Kalman filter for each speed of ``steps``."""
-    walks = Walks(np.ones(1), np.pad(steps, ((1, 0), (0, 0)))[..., None], 1 / variances)
-    pairs = [(error / np.sqrt(total), np.log(total)) for error, total in walks.innovations(columns)]
-    white, logs = zip(*pairs, strict=True)
-    return np.stack(white, axis=1), np.sum(logs, axis=0)[:, 0]
+    """Whiten ``columns`` (trial, column) for each speed of ``steps``, and give the log determinant.
+
+    Successive differences have no level, and a tridiagonal covariance. Its Cholesky factor gives
+    the innovations of a diffuse Kalman filter, without a loop over trials.
+    """
+    n_steps, n_speeds = steps.shape
+    diagonal = (steps.T + variances[:-1] + variances[1:]).ravel()
+    beside = np.tile(np.r_[-variances[1:-1], 0], n_speeds)  # the zero keeps the speeds apart
+    factor = linalg.cholesky_banded([diagonal, beside], lower=True)
+    differences = np.tile(np.diff(columns, axis=0), (n_speeds, 1))
+    white = linalg.lapack.dtbtrs(factor, differences, uplo="L")[0].reshape(n_speeds, n_steps, -1)
+    return white, 2 * np.log(factor[0]).reshape(n_speeds, n_steps).sum(axis=1)
 
 
 def _least_squares(values: np.ndarray, design: np.ndarray) -> tuple[float, ...]:

@@ -9,7 +9,7 @@ import pandas as pd
 from mne_singletrial._log import listing, warn
 from mne_singletrial.contract._arguments import check_number
 from mne_singletrial.contract._people import People
-from mne_singletrial.contract._table import has_flag, timeline
+from mne_singletrial.contract._table import SAMPLE, has_flag, timeline
 from mne_singletrial.contract._trials import RUN
 from ._formula import ModelFormula, check_formula
 from ._predictors import find_columns
@@ -156,8 +156,9 @@ def _trials(table: pd.DataFrame, person: np.ndarray, column: str) -> pd.DataFram
     """Give what a fit needs of each row."""
     values, errors = values_and_errors(table, column)
     trial, run = np.zeros(len(table)), np.zeros(len(table), int)
+    clocks = table.filter(["epoch", SAMPLE, "onset", "recording", RUN])
     for rows in table.groupby(person).indices.values():
-        numbers, run[rows] = timeline(table.iloc[rows])
+        numbers, run[rows] = timeline(clocks.iloc[rows])
         _, first, place = np.unique(numbers, return_index=True, return_inverse=True)
         trial[rows] = close_breaks(numbers[first], run[rows][first])[place]
     return pd.DataFrame(

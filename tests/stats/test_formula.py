@@ -29,7 +29,9 @@ def test_the_design_is_what_formulaic_gives_when_it_evaluates_the_text(make_stud
     model = check_formula(f"amplitude ~ {predictors}")
     factors, _ = evaluate(model, {name: as_predictor(table[name]) for name in model.columns})
     design = build_design(model, factors, table["person"].to_numpy())
-    expected = formulaic.model_matrix(predictors, table)
+    expected = formulaic.model_matrix(
+        predictors, table.astype({"group": object, "condition": object})
+    )
     assert design.names == list(expected.columns)
     np.testing.assert_allclose(design.fixed, expected.to_numpy(float), atol=1e-12)
 
