@@ -41,9 +41,9 @@ def quality(
     Parameters
     ----------
     table : pandas.DataFrame
-        The table of :class:`~mne_singletrial.ComponentTracker`, for one person or with a column
-        ``subject``, or the command's ``trials.csv``. Without ``subject``, each ``recording`` is a
-        person.
+        The table of :class:`~mne_singletrial.ComponentTracker` or
+        :class:`~mne_singletrial.GroupTracker`, or the command's ``trials.csv``. People are told by
+        the column ``subject``, or else by ``recording``.
     measure : str | None
         ``"amplitude"``, ``"latency"``, ``"mean_amplitude"`` or ``"mean_amplitude_measured"``; by
         default all that the table has.
@@ -84,7 +84,7 @@ def quality(
         ``optimistic``
             True for the unpooled latency and amplitude. All of a person's trials are read with one
             fitted wave, whose own error their scatter does not show. So the true error is larger
-            than ``sme``, for latency two or three times, and more trials are needed.
+            than ``sme``, for latency about twice, and more trials are needed.
 
     Examples
     --------

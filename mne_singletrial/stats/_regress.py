@@ -43,9 +43,9 @@ def regress(
     Parameters
     ----------
     table : pandas.DataFrame
-        The table of :class:`~mne_singletrial.ComponentTracker`, for one person or with a column
-        ``subject``, or the command's ``trials.csv``. Without ``subject``, each ``recording`` is a
-        person.
+        The table of :class:`~mne_singletrial.ComponentTracker` or
+        :class:`~mne_singletrial.GroupTracker`, or the command's ``trials.csv``. People are told by
+        the column ``subject``, or else by ``recording``.
     formula : str
         Such as ``"latency ~ condition * rt"`` or ``"mean_amplitude ~ group * condition + age"``. A
         measure stands for its ``_unpooled`` column. Text columns are factors, whose first level in
