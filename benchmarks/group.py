@@ -99,15 +99,19 @@ def effects():
     show(pd.DataFrame(rows), "First condition minus second")
 
 
-def few(n_draws=5):
-    """A person's peak from 10 trials, against the average of all but 20 of their trials."""
+def few(n_draws=12):
+    """A person's peak from 10 trials, against the average of all but 20 of their trials.
+
+    Trials that span over 200 µV are dropped first, or their drifts would be the reference.
+    """
     rows, rng, measures = [], np.random.default_rng(1), ["latency", "amplitude"]
     for component, conditions in TASKS.items():
-        everyone = {k: x[conditions[0]] for k, x in erp_core(component).items()}
+        everyone = {
+            k: x[conditions[0]].drop_bad({"eeg": 200e-6}) for k, x in erp_core(component).items()
+        }
         everyone = {k: x for k, x in everyone.items() if len(x) >= 35}
         for _ in range(n_draws):
             ranks = {k: rng.permutation(len(x)) for k, x in everyone.items()}
-            ten = {k: x[ranks[k] < 10] for k, x in everyone.items()}
             found = {
                 name: pd.DataFrame(
                     read_average(x[(ranks[k] >= low) & (ranks[k] < high)], component)
@@ -115,24 +119,24 @@ def few(n_draws=5):
                 )
                 for name, low, high in (
                     ("rest", 20, np.inf),
-                    ("ten", 0, 10),
-                    ("average of 20 trials", 0, 20),
+                    ("average of 10", 0, 10),
+                    ("average of 20", 0, 20),
                 )
             }
+            ten = {k: x[ranks[k] < 10] for k, x in everyone.items()}
             for name, track in TRACKERS.items():
                 found[name] = pd.DataFrame(
                     t[measures].mean() for t in track(component, ten).values()
                 )
-            rest, usual = found.pop("rest")[measures], found.pop("ten")[measures]
+            rest = found.pop("rest")
             for name, values in found.items():
-                ratio = (values[measures] - rest).std() / (usual - rest).std()
                 rows.append(
-                    {"task": component.name, "estimate": name, "people": len(ten)} | dict(ratio)
+                    {"task": component.name, "people": len(ten), "estimate": name}
+                    | dict((values - rest)[measures].var())
                 )
-    show(
-        mean_by(rows, ["task", "estimate", "people"]),
-        "Error over that of the average of the 10 trials",
-    )
+    table = mean_by(rows, ["task", "people", "estimate"])
+    table[measures] = np.sqrt(table[measures] / table.groupby("task")[measures].transform("first"))
+    show(table, "Error over that of the average of the 10 trials")
 
 
 def delay():

@@ -2,85 +2,79 @@
 A whole study
 =============
 
-Does the P300 come later in some children than in others? With a latency for every trial, the
-difference between children can be set against the variation within each. One call takes all the
-recordings to one table, and goes on past a file that is damaged.
+Is the N400 larger after an unrelated word, and does it go with the time that people take to answer?
+Twenty people judged whether two words were related. We go from their Epochs to the test and the
+figure, and then ask how far the data can be trusted.
 
-The recordings are from Mouček et al. (2017), "Event-related potential data from a guess the number
-brain-computer interface experiment on school children".
+The data are ERP CORE's: Kappenman, Farrens, Zhang, Stewart and Luck (2021), NeuroImage 225:117465,
+cut to one channel by Williams and colleagues. :doc:`/data` has their terms.
 """
 
 # %%
-# Gather the recordings
-# ---------------------
-# Each child thought of a different digit. A study's events must have the same names in every
-# recording, so we rename that digit's marker. A fourth file is cut short, as by a failed copy.
-
-import tempfile
-from pathlib import Path
-
-import matplotlib.pyplot as plt
-from scipy import stats
+# From Epochs to the result
+# -------------------------
+# ``people`` is a dict from each subject's name to Epochs. For a large study, give the paths of
+# saved Epochs instead, which are read one at a time.
 
 import mne_singletrial as st
 
-folder = tempfile.TemporaryDirectory()
-root = Path(folder.name)
-for name in ("DoD_2015_02", "DoD_2015_04", "SPSD_3_2_2015_01"):
-    raw = st.datasets.load_guess_the_number(name)
-    raw.annotations.rename({str(st.datasets.THOUGHT_DIGITS[name]): "thought"})
-    raw.save(root / f"{name}.fif", verbose="error")
-_ = (root / "damaged.fif").write_bytes((root / f"{name}.fif").read_bytes()[:100])
+people = st.datasets.load_erp_core("N400")
+n400 = st.Component("N400", 0.25, 0.55, mode="neg", channel="CPz")
+tracker = st.GroupTracker(n400, verbose="error").fit(people)
+table = tracker.track(people)
+result = st.stats.regress(table, "mean_amplitude ~ condition")
+shown = ["term", "effect", "effect_lo", "effect_hi", "p"]
+print(result.to_string(columns=shown, float_format="{:.2g}".format))
+_ = st.viz.plot_grand_average(people, n400, table, difference=("unrelated", "related"))
 
 # %%
-# Run the study
-# -------------
-# In a terminal this is ``mne-singletrial track *.fif --event thought --out results``. Add
-# ``n_jobs`` to work on several recordings at once, or ``scheduler`` to use a cluster.
-
-table = st.track_study(root / "*.fif", root / "results", events="thought", verbose="error")
-print("Failed:", list(table.attrs["failed"]))
-print(table.groupby("recording").size())
-
-# %%
-# The damaged file is listed and the others are finished. ``results/group.html`` shows each child's
-# ERP image, the trends, the reliability and what was rejected.
+# Effects are in volts. The intercept is the mean after a related word, and an unrelated word makes
+# the window about 7 µV more negative, as the difference wave shows.
 #
-# Run it again
-# ------------
-# A finished recording is not worked on again while its files and the settings stay the same, so
-# the same call resumes a run that was interrupted. With other settings it stops, and leaves the
-# results as they are unless ``overwrite=True`` is given.
+# Look at each person
+# -------------------
+# ``verbose="error"`` hid the warnings, so we read what they rest on. The group has a clear trough
+# after unrelated words only. Where a person has none, their rows are flagged ``absent``: these
+# count for amplitudes, and not for latency. Mean amplitude is therefore the measure to compare.
 
-try:
-    st.track_study(root / "*.fif", root / "results", events="thought", band=(1, 20))
-except FileExistsError as error:
-    print(str(error).replace(str(root), "."))
-folder.cleanup()
-
-# %%
-# Compare the children
-# --------------------
-# The dots are each trial's own evidence, ``latency_unpooled_ms``. It is noisier than
-# ``latency_ms``, which borrows from neighbouring trials, but only it may go into a test or a
-# mixed model.
-
-sound = table[~table["flag"].str.contains("artifact|absent")]
-latencies = {name: rows["latency_unpooled_ms"] for name, rows in sound.groupby("recording")}
-
-figure, ax = plt.subplots(figsize=(6.4, 3), layout="constrained")
-for row, values in enumerate(latencies.values()):
-    ax.plot(values, [row] * len(values), "o", color="#0072B2", alpha=0.5)
-    ax.plot(values.median(), row, "k|", markersize=28)
-ax.set_yticks(range(len(latencies)), list(latencies))
-ax.set(xlabel="Latency (ms)", ylim=(-0.6, len(latencies) - 0.4), title="Trials, and their median")
-
-print({name: round(values.median()) for name, values in latencies.items()})
-print(f"Kruskal-Wallis test: p = {stats.kruskal(*latencies.values()).pvalue:.2g}")
+print(tracker.peaks_)
+print(tracker.reliability_.groupby("condition")["absent"].sum())
+print("Left out:", tracker.failed_)
+_ = st.viz.plot_subject_means(table)
 
 # %%
-# The medians lie within about 60 ms, and each child's trials spread over far more. The test
-# finds a difference, but it takes each child's waveform shape as known, though that was learned
-# from about twenty trials, so a difference this small is weak evidence. A claim about children in
-# general needs more of them, and a mixed model with ``recording`` as its random effect: see
-# :doc:`/studies`.
+# What single trials add
+# ----------------------
+# An average cannot say whether the response goes with each trial's reaction time. The formula
+# takes ``rt`` from the people's metadata, and gives each person slopes of their own.
+
+result = st.stats.regress(table, "mean_amplitude ~ condition * center(rt)", people)
+print(result.to_string(columns=shown, float_format="{:.2g}".format))
+print(result.attrs["lme4"])
+_ = st.viz.plot_group_erp_image(people, n400, table, sort="rt")
+
+# %%
+# After a related word, a slower answer goes with a more negative window. The image shows why to be
+# careful: a positive wave follows the reaction time, and in slow trials it leaves the window. So
+# the slope need not be the N400's. At equal reaction times, the conditions still differ by 4 µV.
+#
+# How good are the data?
+# ----------------------
+# The standardised measurement error says how precisely each person was measured. The reliability
+# says how well people can be told apart, which matters for a correlation with age or a diagnosis.
+
+quality = st.stats.quality(table, "mean_amplitude", difference=("unrelated", "related"))
+print(quality.groupby("condition")[["reliability", "trials_needed"]].first())
+_ = st.viz.plot_quality(quality)
+
+# %%
+# One person's error is several times the others': many of their trials drift. Inspect such a
+# recording before you publish.
+#
+# From a lab's files, one command does all this and writes a report. See :doc:`/studies`.
+#
+# .. code-block:: sh
+#
+#    mne-singletrial track data/*.vhdr --event unrelated=221,222 --event related=211,212 \
+#        --component N400 0.25 0.55 neg CPz --method group-tracker \
+#        --formula "mean_amplitude ~ condition" --out results

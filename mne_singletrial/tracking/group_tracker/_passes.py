@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -86,7 +87,7 @@ def subject_tracker(tracker: Any, prior: GroupPrior) -> SubjectTracker:
 
 
 def _fit(visit: Visit) -> SubjectResult:
-    tracker = visit.tracker
+    tracker = copy(visit.tracker)  # the visit outlives the fit, and must not keep its model
     with collecting() as notes:
         epochs, digest = _open(visit, notes)
         if digest == visit.known:

@@ -1,6 +1,8 @@
 """GroupTracker as a user meets it: what it takes, what it gives, and whom it names."""
 
+import gc
 import pickle
+import weakref
 
 import distributed
 import joblib
@@ -13,6 +15,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 import mne_singletrial as st
+from mne_singletrial.tracking.component_tracker import _tracker
 
 P300 = st.Component("P300", 0.25, 0.55, channel="Pz")
 
@@ -101,6 +104,21 @@ def test_other_trials_under_a_known_name_are_not_given_the_old_table(study, fitt
     doubled = {"a": people["a"].copy().apply_function(lambda x: 2 * x, picks="all")}
     assert_allclose(fitted.track(doubled)["mean_amplitude_measured"], 2 * old)
     assert fitted.track(people)["amplitude"].min() > 0
+
+
+def test_no_persons_model_is_held_while_the_next_is_fitted(study, monkeypatch):
+    models, alive, learn = [], [], _tracker.learn
+
+    def watched(*arguments):
+        gc.collect()
+        alive.append(sum(model() is not None for model in models))
+        tracking = learn(*arguments)
+        models.append(weakref.ref(tracking.model))
+        return tracking
+
+    monkeypatch.setattr(_tracker, "learn", watched)
+    tracker().fit(study[0])
+    assert alive == [0, 0, 0]
 
 
 def test_the_waveforms_peak_where_the_table_says(study, fitted):
