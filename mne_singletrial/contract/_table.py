@@ -14,6 +14,7 @@ from ._trials import RUN, Trials, run_labels
 KEYS = ("epoch", "condition", "component", "channel")
 SAMPLE = "event_sample"
 MEASURES = ("latency", "amplitude", "mean_amplitude")
+MOSTLY = 0.5  # with a larger share of its peaks on the window's edge, a condition has no latency
 _LEADING = (
     "latency",
     "amplitude",
@@ -127,6 +128,18 @@ def has_flag(table: pd.DataFrame, flag: str) -> np.ndarray:
     if "flag" not in table:
         return np.zeros(len(table), bool)
     return np.array([flag in str(text).split("+") for text in table["flag"]], bool)
+
+
+def lacks_latency(table: pd.DataFrame) -> np.ndarray:
+    """Tell which rows time no response: it is absent, or mostly peaks on the window's edge.
+
+    The share on the edge is that of one person's trials in one condition.
+    """
+    person = [name for name in ("subject", "recording") if name in table][:1]
+    keys = [table[name].to_numpy(object) for name in (*person, *KEYS[1:]) if name in table]
+    edge = pd.Series(np.where(has_flag(table, "artifact"), np.nan, has_flag(table, "edge")))
+    share = edge.groupby(keys or np.zeros(len(table)), sort=False, dropna=False).transform("mean")
+    return has_flag(table, "absent") | (share > MOSTLY).to_numpy()
 
 
 def other_condition(table: pd.DataFrame, epochs: mne.BaseEpochs) -> np.ndarray:

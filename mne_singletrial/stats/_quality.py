@@ -8,7 +8,7 @@ from scipy import special
 
 from mne_singletrial._log import listing
 from mne_singletrial.contract._arguments import check_number
-from mne_singletrial.contract._table import check_table, has_flag
+from mne_singletrial.contract._table import check_table, has_flag, lacks_latency
 from ._rows import (
     check_one_unit,
     is_latency,
@@ -154,7 +154,7 @@ def _pair(difference: Sequence[str] | None, present: list[str]) -> list[str]:
 def _scores(rows: pd.DataFrame, column: str, everyone: pd.Index) -> pd.DataFrame:
     """Summarise each subject's trials in a condition. ``noise`` is their unbiased variance."""
     values = numbers(rows, column)
-    absent = has_flag(rows, "absent") & is_latency(column)
+    absent = lacks_latency(rows) & is_latency(column)
     usable = np.isfinite(values) & ~has_flag(rows, "artifact") & ~absent
     names = rows["subject"].to_numpy(object)
     own = pd.Series(np.where(usable, values, np.nan)).groupby(names, sort=False)

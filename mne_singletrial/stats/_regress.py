@@ -1,5 +1,6 @@
 """Regression by formula, on the trials of one subject or many."""
 
+import re
 from collections.abc import Hashable
 
 import mne
@@ -9,7 +10,7 @@ import pandas as pd
 from mne_singletrial._log import listing, warn
 from mne_singletrial.contract._arguments import check_number
 from mne_singletrial.contract._people import People
-from mne_singletrial.contract._table import SAMPLE, has_flag, timeline
+from mne_singletrial.contract._table import SAMPLE, has_flag, lacks_latency, timeline
 from mne_singletrial.contract._trials import RUN
 from ._formula import ModelFormula, check_formula
 from ._predictors import find_columns
@@ -18,12 +19,16 @@ from ._rows import (
     close_breaks,
     is_latency,
     measure_name,
+    numbers,
     own_column,
     subjects,
     unpooled_column,
     values_and_errors,
 )
 from ._terms import fit_terms
+
+_CONDITION = re.compile(r"(condition|C\(condition\b[^\[]*)\[[^\]]*\]")  # a main effect of it
+_MISSED = 1.5  # widths of an effect's interval: about six standard errors
 
 
 def regress(
@@ -113,7 +118,7 @@ def regress(
     person, everyone = pd.factorize(people)
     trials = _trials(table.assign(**{column: found[column]}), person, column)
     if any(is_latency(name) for name in [column, *names.values()]):
-        trials["absent"] = has_flag(table, "absent")
+        trials["absent"] = lacks_latency(table)
 
     results, between = [], set(model.factors)
     for (component, channel), rows in table.groupby(
@@ -125,8 +130,10 @@ def regress(
             model, ordered, predictors.loc[ordered.index], len(everyone), level
         )
         between &= unchanging
-        left_out = [[everyone[number] for number in numbers] for numbers in terms["left_out"]]
-        _name_left_out(f"{measure_name(column)} of {component} at {channel}", terms, left_out)
+        left_out = [[everyone[number] for number in some] for some in terms["left_out"]]
+        what = f"{measure_name(column)} of {component} at {channel}"
+        _name_left_out(what, terms, left_out)
+        _warn_if_understated(what, terms, rows, trials.loc[rows.index], column)
         labels = {"component": component, "channel": channel, "measure": measure_name(column)}
         terms["left_out"] = [", ".join(map(str, some)) for some in left_out]
         results.append(pd.DataFrame(labels | terms))
@@ -158,9 +165,9 @@ def _trials(table: pd.DataFrame, person: np.ndarray, column: str) -> pd.DataFram
     trial, run = np.zeros(len(table)), np.zeros(len(table), int)
     clocks = table.filter(["epoch", SAMPLE, "onset", "recording", RUN])
     for rows in table.groupby(person).indices.values():
-        numbers, run[rows] = timeline(clocks.iloc[rows])
-        _, first, place = np.unique(numbers, return_index=True, return_inverse=True)
-        trial[rows] = close_breaks(numbers[first], run[rows][first])[place]
+        order, run[rows] = timeline(clocks.iloc[rows])
+        _, first, place = np.unique(order, return_index=True, return_inverse=True)
+        trial[rows] = close_breaks(order[first], run[rows][first])[place]
     return pd.DataFrame(
         {
             "person": person,
@@ -186,4 +193,34 @@ def _name_left_out(what: str, terms: dict[str, list], left_out: list[list[Hashab
         warn(
             f"For the {what}, some subjects add nothing: {'; '.join(parts)}. They lack usable "
             "trials: those without an artefact, with every predictor, and for latency, not absent."
+        )
+
+
+def _warn_if_understated(
+    what: str, terms: dict[str, list], rows: pd.DataFrame, trials: pd.DataFrame, column: str
+) -> None:
+    """Hold the conditions' differences in a peak's unpooled column against the pooled ones.
+
+    The unpooled values read every trial with one wave, and miss a difference between unlike waves.
+    """
+    pooled = measure_name(column)
+    widths = [
+        high - low
+        for term, low, high in zip(
+            terms["term"], terms["effect_lo"], terms["effect_hi"], strict=True
+        )
+        if _CONDITION.fullmatch(term) and high > low
+    ]
+    if not widths or pooled == column or pooled not in rows or pooled.startswith("mean_"):
+        return
+    gaps = (numbers(rows, pooled) - trials["value"]).mask(trials["artifact"] | trials["absent"])
+    cells = gaps.groupby([trials["person"], rows["condition"]], observed=True).mean().unstack()
+    cells = cells[cells.count(axis=1) > 1]
+    missed = cells.sub(cells.mean(axis=1), axis=0).mean()
+    if (size := missed.max() - missed.min()) > _MISSED * max(widths):
+        warn(
+            f"For the {what}, {missed.idxmax()} minus {missed.idxmin()} is larger by {size:.3g} in "
+            "the pooled estimates than in the unpooled values that were tested. The conditions may "
+            "hold different waves, so do not report the size of this effect or its absence. Look "
+            "at the averages, and test mean_amplitude."
         )

@@ -217,3 +217,25 @@ def test_the_interval_ends_at_zero_when_its_level_matches_p(make_study):
     p = fit(table, "condition")["p"].iloc[1]
     ends = st.stats.regress(table, "amplitude ~ condition", level=1 - p).iloc[1]
     assert min(abs(ends.effect_lo), abs(ends.effect_hi)) < 1e-8
+
+
+@pytest.mark.parametrize("predictors", ["condition", "C(condition, Treatment('b')) * rt"])
+def test_an_effect_that_only_the_pooled_estimates_show_is_named(make_study, recwarn, predictors):
+    table = make_study(8, 60).assign(rt=lambda x: x["rt"] - x["rt"].mean())
+    fit(table.assign(amplitude=table[Y] + 0.2 * (table["condition"] == "b")), predictors)
+    assert not [w for w in recwarn if "pooled estimates" in str(w.message)]
+    with pytest.warns(RuntimeWarning, match="b minus a is larger by 5 in the pooled estimates"):
+        fit(table.assign(amplitude=table[Y] + 5 * (table["condition"] == "b")), predictors)
+
+
+def test_latencies_that_mostly_lie_on_the_windows_edge_count_as_absent(make_study):
+    table = make_study(6, 40).assign(latency_unpooled=lambda x: x[Y], latency_unpooled_se=0.5)
+    edge = table["epoch"] < table["person"].map({0: 30, 1: 10})
+    table["flag"] = np.where(edge, "edge", "")
+    with pytest.warns(RuntimeWarning, match="add nothing"):
+        found = st.stats.regress(table, "latency ~ 1")
+    others = table[table["person"] > 0]
+    expected = st.stats.regress(others.assign(flag=""), "latency ~ 1")
+    np.testing.assert_allclose(found[FIGURES], expected[FIGURES])
+    assert st.stats.quality(table, "latency")["n_subjects"].max() == 5
+    assert st.stats.regress(table, "amplitude ~ 1")["n_subjects"].item() == 6

@@ -10,12 +10,12 @@ from mne_singletrial import stats
 from mne_singletrial.contract._channels import channel_key
 from mne_singletrial.contract._component import Component, component_weights
 from mne_singletrial.contract._sites import site_weights
-from mne_singletrial.contract._table import MEASURES, has_flag
+from mne_singletrial.contract._table import MEASURES, MOSTLY, has_flag
 from mne_singletrial.contract._units import scale_and_unit
 from mne_singletrial.core.signal._measures import subtract_baseline
 from mne_singletrial.stats._means import mean_and_error, sign_flip_test
 from ._method import Fit
-from ._summary import MOSTLY, Effect, Summary, completed
+from ._summary import Effect, Summary, completed
 
 
 class Result:

@@ -12,7 +12,6 @@ import numpy as np
 from mne_singletrial.contract._table import MEASURES
 
 Summary = dict[str, Any]
-MOSTLY = 0.5  # with a larger share of its peaks on the window's edge, a group has no latency
 
 
 class Effect(NamedTuple):

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from mne_singletrial._log import listing
 from mne_singletrial.contract._arguments import check_number
-from mne_singletrial.contract._table import check_table, has_flag
+from mne_singletrial.contract._table import check_table, has_flag, lacks_latency
 from mne_singletrial.contract._units import is_signal, is_time
 from mne_singletrial.viz import _common, _tables
 from mne_singletrial.viz._common import GREY, text
@@ -140,7 +140,7 @@ def person_means(
 ) -> PersonMeans:
     """Average one site's rows for each person and condition."""
     absent = has_flag(rows, "absent")
-    void = has_flag(rows, "artifact") | (absent & is_time(column) & (column != "rt"))
+    void = has_flag(rows, "artifact") | (lacks_latency(rows) & is_time(column) & (column != "rt"))
     known = np.where(void, np.nan, scale * rows[column].to_numpy(float, na_value=np.nan))
     doubted = absent & is_signal(column) & _tables.needs_peak(column)
     cells = pd.DataFrame({"value": known, "peakless": doubted})

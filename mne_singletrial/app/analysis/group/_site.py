@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial.app.analysis._stored import POOLED, stored_averages, stored_trials
-from mne_singletrial.app.analysis._summary import MOSTLY, group_name
+from mne_singletrial.app.analysis._summary import group_name
 from mne_singletrial.contract._channels import channel_key
-from mne_singletrial.contract._table import has_flag
+from mne_singletrial.contract._table import MOSTLY, has_flag
 from mne_singletrial.viz.group import _average, _means
 from mne_singletrial.viz.group._people import PersonTrials, Site, choose_conditions
 from mne_singletrial.viz.group._table import ordered
