@@ -76,7 +76,9 @@ def _average_latencies(
     """
     search, peak = component.search, component.source.peak
     times = np.r_[search.tmin - search.step, search.grid, search.tmax + search.step]
-    smoothing, own = SMOOTHING * search.length, state.response.locked + component.mean.mean(0)
+    # Smoothing steadies a doubtful peak, but would only push a sure, lopsided one sideways.
+    smoothing = min(SMOOTHING * search.length, 2 * component.source.latency_sd)
+    own = state.response.locked + component.mean.mean(0)
     wave = peak.sign * state.setting.space.synthesis(times, smoothing) @ own @ component.readout
     draws = wave + _guide_errors(state, guide, times, smoothing)
     first, last = np.round((np.array(peak.extent) - times[0]) / search.step).astype(int)

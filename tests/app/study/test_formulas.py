@@ -22,11 +22,16 @@ def test_a_new_formula_tests_the_participants_groups_without_a_new_fit(files, tr
     first = track(*files, "--event", 2)
     monkeypatch.setattr(_update, "run_job", None)
     formulas = "--formula", "mean_amplitude ~ group", "--formula", "mean_amplitude ~ height"
+    formulas += "--formula", "amplitude ~ group * epoch"
     result = track(*files, "--event", 2, *formulas)
     assert (result.status, result.table.equals(first.table)) == (0, True)
     told = re.search(r"mean_amplitude ~ group, .*?: (\S+) µV", " ".join(result.out.split()))
     means = result.table.groupby("recording")["mean_amplitude"].mean().to_numpy()
     assert float(told[1]) == pytest.approx(np.mean(means[3:] - means[:3]), abs=0.15)
+    slopes = re.findall(
+        r"epoch, ([^:]*): \S+ µV for each unit of epoch", " ".join(result.out.split())
+    )
+    assert slopes == ["epoch", "group = b × epoch"]
     assert re.search("warning: .*'mean_amplitude ~ height' could not be tested", result.err)
 
     options = {"events": 2, "method": "moving-average", "verbose": "warning"}

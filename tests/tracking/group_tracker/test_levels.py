@@ -61,6 +61,17 @@ def test_a_patient_is_not_pulled_toward_the_controls(controls):
     assert change["amplitude_unpooled"] == pytest.approx(-4e-6, rel=0.2)
 
 
+def test_without_noise_a_lopsided_wave_peaks_where_it_does():
+    steady = {"noise": 0, "latency_jitter": 0, "amplitude_jitter": 0, "ch_names": ["Pz"]}
+    people = {
+        x: st.simulation.simulate_epochs(6, latency=x, random_state=0, **steady)[0]
+        for x in (0.36, 0.4)
+    }
+    found = means(fit(people).track(people))
+    for column in "latency", "latency_unpooled":
+        assert_allclose(found[column], list(people), atol=0.002)
+
+
 def test_the_group_lends_no_wave_to_a_person_who_has_only_its_neighbour(controls):
     people = {n: person(n, (5, 0.19, 0.02), n=30) for n in range(30, 36)}
     assert means(controls.track(people))["absent"].sum() >= 5

@@ -1,5 +1,6 @@
 """What was found across recordings, in plain words."""
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -105,6 +106,7 @@ def describe_tests(group: GroupAnalysis) -> list[str]:
                 found = f"no result ({no_result(row['flag'])})"
             else:
                 size, ends = term_size(row, test.site.unit)
+                size += _per_unit(row["term"]) if test.asked else ""
                 found = f"{size} (95% interval {ends}, {p_value(row['p'])}), from "
                 found += count(row["n_subjects"], group.person)
                 found += f", without {row['left_out']}" * bool(row["left_out"])
@@ -121,6 +123,13 @@ def describe_tests(group: GroupAnalysis) -> list[str]:
             "figures before reporting either."
         )
     return sentences
+
+
+def _per_unit(term: str) -> str:
+    """Say that a term is a slope. A factor's part of a term ends in its level, in brackets."""
+    parts = re.split(r":(?![^\[]*\])", term)
+    slopes = [part for part in parts if not part.endswith("]") and part != "Intercept"]
+    return f" for each unit of {' × '.join(slopes)}" if slopes else ""
 
 
 def measure_words(measure: str) -> str:
