@@ -62,7 +62,7 @@ def gather_cohort(jobs: dict[str, Job], done: list[str], crew: Crew, noun: str) 
         for name, record in records.items()
     }
     alerts = _twins(members)
-    if not all(level.labelled.converged and level.blind.converged for level in group.levels):
+    if not group.converged:
         alerts.append("The group's model did not converge. Look for people who differ.")
     return Cohort(placed, failures, group.odd, members, alerts)
 

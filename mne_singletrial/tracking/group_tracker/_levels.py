@@ -35,6 +35,11 @@ class Group:
     subjects: pd.DataFrame
     odd: dict[Any, list[str]]
 
+    @property
+    def converged(self) -> bool:
+        """Whether every level's iteration settled."""
+        return all(level.labelled.converged and level.blind.converged for level in self.levels)
+
     def prior(self, name: Hashable) -> GroupPrior:
         """Give what the others teach a person, who may be new to the group."""
         key = str(name)

@@ -1,6 +1,5 @@
 """Every trial of every person of a study, in one model."""
 
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -14,11 +13,9 @@ from mne_singletrial._log import Verbose, listing, log_level, progress, warn
 from mne_singletrial._workers import check_jobs, run_jobs
 from mne_singletrial.contract._component import Component, as_components
 from mne_singletrial.contract._people import People, Source, check_people
-from mne_singletrial.tracking.component_tracker._summary import Doubts, word_doubts
 from ._levels import check_group_size, describe_responses, learn_group
+from ._messages import list_causes, warn_of_group, warn_of_people
 from ._passes import SubjectResult, Visit, first_pass, second_pass, subject_tracker
-
-_MOST_NOTES = 5
 
 
 class GroupTracker(BaseEstimator):
@@ -209,7 +206,7 @@ class GroupTracker(BaseEstimator):
             visits = {name: Visit(str(name), x, self._arguments) for name, x in sources.items()}
             summaries, failed = self._run(first_pass, visits, "Averaging subjects")
             if failed and len(summaries) < 2:
-                raise ValueError(f"Too few subjects can be used. {_causes(failed)}")
+                raise ValueError(f"Too few subjects can be used.{list_causes(failed)}")
             self._group = group = learn_group(summaries)
             self._known: dict[str, SubjectResult] = {}
             results, self.failed_ = self._visit(
@@ -222,8 +219,8 @@ class GroupTracker(BaseEstimator):
             self.dynamics_ = _stack({name: x.dynamics for name, x in results.items()})
             notes = {name: group.odd.get(name, []) + x.notes for name, x in results.items()}
             self.notes_ = {name: own for name, own in notes.items() if own}
-            self.converged_ = all(x.labelled.converged and x.blind.converged for x in group.levels)
-            self._warn_of_group(results)
+            self.converged_ = group.converged
+            warn_of_group(group, results)
         return results
 
     def _apply(
@@ -247,8 +244,8 @@ class GroupTracker(BaseEstimator):
         results, lost = self._run(second_pass, visits, "Tracking subjects")
         if failed := failed | lost:
             if not results:
-                raise ValueError(f"No subject can be tracked. {_causes(failed)}")
-            warn(f"Left out: {listing(failed, len(failed))}. {_causes(failed)}", always=True)
+                raise ValueError(f"No subject can be tracked.{list_causes(failed)}")
+            warn(f"Left out: {listing(failed, len(failed))}.{list_causes(failed)}", always=True)
         fresh = {}
         for name, result in results.items():
             known = self._known.get(str(name))
@@ -256,7 +253,7 @@ class GroupTracker(BaseEstimator):
                 fresh[name] = result
             elif not waveforms:
                 results[name] = known
-        _warn_of_people(fresh)
+        warn_of_people(fresh)
         return results, failed
 
     def _run(
@@ -270,42 +267,9 @@ class GroupTracker(BaseEstimator):
         failed = {name: x for name, x in ordered.items() if isinstance(x, str)}
         return {name: x for name, x in ordered.items() if name not in failed}, failed
 
-    def _warn_of_group(self, results: dict[Hashable, SubjectResult]) -> None:
-        if odd := {name: " ".join(reasons) for name, reasons in self._group.odd.items()}:
-            warn(f"Unlike the rest, but kept: {listing(odd, len(odd))}. {_causes(odd)}")
-        twins = defaultdict(list)
-        for name, result in results.items():
-            twins[result.digest].append(name)
-        for names in (names for names in twins.values() if len(names) > 1):
-            warn(f"The subjects {listing(names)} have the very same trials. Give each person once.")
-        if not self.converged_:
-            warn("The group's model did not converge. Look at subjects_ for people who differ.")
-
 
 def _stack(tables: dict[Hashable, Any]) -> pd.DataFrame:
     """Join the people's tables, under a first column ``subject``."""
     table = pd.concat(tables.values(), ignore_index=True)
     table.insert(0, "subject", [name for name, own in tables.items() for _ in range(len(own))])
     return table
-
-
-def _causes(causes: dict[Hashable, str]) -> str:
-    """List what is said of each person, once for those of whom it is the same."""
-    people = defaultdict(list)
-    for name, cause in causes.items():
-        people[cause].append(name)
-    lines = [f"\n  {listing(names, 10)}: {cause}" for cause, names in people.items()]
-    rest = f"\n  And {len(lines) - _MOST_NOTES} more." if len(lines) > _MOST_NOTES else ""
-    return "".join(lines[:_MOST_NOTES]) + rest
-
-
-def _warn_of_people(results: dict[Hashable, SubjectResult]) -> None:
-    """Give one warning for each kind of doubt, and one for all other notes."""
-    doubts: Doubts = defaultdict(list)
-    for result in results.values():
-        for kind, cases in result.doubts.items():
-            doubts[kind] += cases
-    for message in word_doubts(doubts):
-        warn(message)
-    if notes := {name: " ".join(x.notes) for name, x in results.items() if x.notes}:
-        warn(f"Notes on {listing(notes, 10)}:{_causes(notes)}")

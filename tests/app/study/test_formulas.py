@@ -22,7 +22,7 @@ def test_a_new_formula_tests_the_participants_groups_without_a_new_fit(files, tr
     first = track(*files, "--event", 2)
     monkeypatch.setattr(_update, "run_job", None)
     formulas = "--formula", "mean_amplitude ~ group", "--formula", "mean_amplitude ~ height"
-    formulas += "--formula", "amplitude ~ group * epoch"
+    formulas += "--formula", "mean_amplitude ~ group * epoch"
     result = track(*files, "--event", 2, *formulas)
     assert (result.status, result.table.equals(first.table)) == (0, True)
     told = re.search(r"mean_amplitude ~ group, .*?: (\S+) µV", " ".join(result.out.split()))

@@ -11,10 +11,7 @@ class Citation(NamedTuple):
 
 
 MNE = Citation(
-    "Gramfort et al., 2013",
-    "Gramfort, Luessi, Larson, Engemann, Strohmeier, Brodbeck, Goj, Jas, Brooks, Parkkonen and "
-    "Hämäläinen (2013). MEG and EEG data analysis with MNE-Python. Frontiers in Neuroscience "
-    "7:267. doi:10.3389/fnins.2013.00267",
+    "doi:10.5281/zenodo.592483", "MNE-Python (software). Zenodo. doi:10.5281/zenodo.592483"
 )
 _KALMAN = Citation(
     "Georgiadis et al.",
