@@ -1,5 +1,6 @@
 """Learn the group's responses, and how people differ from them, from everybody's averages."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import astuple, dataclass, field, replace
 from typing import TypeVar
@@ -26,6 +27,7 @@ _GAIN = 0.4  # a standard deviation, as for the parts of a trial
 _DEPARTURE = 0.25  # of the responses' root mean square, for each width of the basis
 _PRIOR_PEOPLE = 1.0
 _LEAST_GAIN = 0.5  # of the median person, below which the response is mostly noise
+_SLOW = 1 / 3  # window lengths: the width from which a function is a slow wave
 _BEFORE = 0.01  # the share of those variances that is left before the stimulus
 
 
@@ -90,11 +92,11 @@ def learn_responses(people: Mapping[Hashable, Averages], search: Search) -> Grou
     power = np.median([2 * np.sum(x.means**2, axis=1).max() for x in people.values()])
     before = search.follows_stimulus & (centres + widths < min(0, search.tmin))
     variances = power * np.where(before, _BEFORE, 1)
-    assumed = Spread(
-        _SHIFT * search.length, _GAIN**2, np.tile(_DEPARTURE**2 * variances / 2, (2, 1))
-    )
+    assumed = Spread(_SHIFT * search.length, _GAIN**2, _DEPARTURE**2 * variances / 2)
     places = {name: first_place(averages, basis, assumed) for name, averages in people.items()}
-    model = GroupModel(basis, assumed, variances / 4, dict(people), places)
+    # Slow waves are faint beside their noise, so only a wide prior leaves them their size.
+    vague = variances * np.where(widths > _SLOW * search.length, 2, 1 / 4)
+    model = GroupModel(basis, assumed, vague, dict(people), places)
     excesses: dict[Hashable, np.ndarray] = {}
     model.gather()
     for n_iter in range(MAX_ITER):
@@ -114,33 +116,37 @@ def _step(
     Give the change from the last ``excesses``, and renew those.
     """
     spread, shifts, places = model.spread, model.basis.shifts, {}
-    evidence = np.zeros((2, *spread.departures.shape))
+    evidence = defaultdict[str | None, np.ndarray](lambda: np.zeros((2, len(spread.usual))))
     shift, gain, change = 0.0, 0.0, 0.0
     for name, averages in model.people.items():
         expected = model.expectation(name, averages.labels)
         person = PersonPosterior(averages, expected, model.places[name])
         old, place = np.array(astuple(model.places[name])), person.better_place()
         places[name] = Placement(*old + rate * (astuple(place) - old))
-        squares, seen = person.evidence()
-        evidence += np.array([squares * person.scale / place.scale, seen])
+        for label, squares, seen in zip((None, *averages.labels), *person.evidence(), strict=True):
+            evidence[label] += np.array([squares * person.scale / place.scale, seen])
         shift += person.probability @ _robust_square(shifts**2, spread.shift**2)
         gain += _robust_square((place.gain - 1) ** 2 + person.gain[1], spread.gain)
         change += np.mean((person.excess - excesses.get(name, np.inf)) ** 2 / person.noise)
         excesses[name] = person.excess
 
-    squares, seen = evidence @ model.basis.neighbours
+    learned, neighbours = {}, model.basis.neighbours
+    for label, each in evidence.items():
+        (squares, seen), before = each @ neighbours, spread.learned.get(label, spread.usual)
+        learned[label] = (before * squares + _PRIOR_PEOPLE * spread.usual) / (seen + _PRIOR_PEOPLE)
     count = len(places) + _PRIOR_PEOPLE
     model.spread = Spread(
         np.sqrt((shift + _PRIOR_PEOPLE * assumed.shift**2) / count),
         (gain + _PRIOR_PEOPLE * assumed.gain) / count,
-        (spread.departures * squares + _PRIOR_PEOPLE * assumed.departures) / (seen + _PRIOR_PEOPLE),
+        spread.usual,
+        learned,
     )
     # The likelihood cannot tell the group's time, size and scale from its people's. The median
     # person's are made the group's.
     middle = Placement(*np.median([astuple(place) for place in places.values()], axis=0))
     size = max(middle.gain, _LEAST_GAIN)
     model.places = {
-        name: Placement(x.shift - middle.shift, x.gain / size, x.scale / middle.scale)
+        name: Placement(x.shift - middle.shift, x.gain / size, max(x.scale / middle.scale, 1))
         for name, x in places.items()
     }
     model.gather()

@@ -5,7 +5,7 @@ A condition's average is ``(gain * group + shared + own)(t - shift) + noise``. S
 shift all the rest is Gaussian.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import softmax
@@ -27,7 +27,13 @@ class Spread:
 
     shift: float  # the scale of Student's t, in seconds
     gain: float  # a variance, around 1
-    departures: np.ndarray  # (2, function): the variances of the weights of `shared` and of `own`
+    usual: np.ndarray  # (function,): the variance of a departure's weights, before any is seen
+    # Those that were learned: of `own` in each condition, and of `shared` under the label None.
+    learned: dict[str | None, np.ndarray] = field(default_factory=dict)
+
+    def departures(self, labels: tuple[str, ...]) -> np.ndarray:
+        """Give the variances (1 + condition, function) of `shared`, and then of each `own`."""
+        return np.array([self.learned.get(label, self.usual) for label in (None, *labels)])
 
 
 @dataclass(frozen=True)
@@ -70,14 +76,15 @@ class PersonPosterior:
         self.design = design(basis, averages.span)
         self._placed = x = design_at(basis, averages.span, place.shift)
         self.noise = noise_variances(averages, basis.length)
-        self._shared, own = (x * (place.scale * spread.departures)[:, None]) @ x.T
-        self._own = own + self.noise[..., None] * np.eye(len(x))
+        self._variances = place.scale * spread.departures(averages.labels)
+        departures = (x * self._variances[:, None]) @ x.T
+        shared, own = departures[0], departures[1:] + self.noise[..., None] * np.eye(len(x))
 
         # The covariance is a block for each condition, plus what they share. Woodbury's identity
         # inverts it at a cost that grows only as the number of conditions.
-        self._blocks = np.linalg.inv(self._own + x @ expected.covariances @ x.T)
+        self._blocks = np.linalg.inv(own + x @ expected.covariances @ x.T)
         self._total = self._blocks.sum(0)
-        self._coupling = np.linalg.solve(np.eye(len(x)) + self._shared @ self._total, self._shared)
+        self._coupling = np.linalg.solve(np.eye(len(x)) + shared @ self._total, shared)
 
         group = (self.design @ expected.means.T).transpose(0, 2, 1)  # (shift, condition, cosine)
         residuals = averages.means - group
@@ -123,23 +130,26 @@ class PersonPosterior:
         return result + self.noise[..., None] * np.eye(self.noise.shape[1])
 
     def evidence(self) -> tuple[np.ndarray, np.ndarray]:
-        """Give what the departures' weights (2, function) say of their variances.
+        """Give what the departures' weights (1 + condition, function) say of their variances.
 
         These are each weight's squared posterior mean over its prior variance, and the share of it
         that the data determine. A variance is at its best where the two are equal (MacKay's rule).
         """
-        x, variances = self._placed, self.scale * self.expected.spread.departures
-        scores = self._scores @ x
-        squares = self.probability @ np.array([scores.sum(1) ** 2, np.sum(scores**2, axis=1)])
+        x, variances = self._placed, self._variances
+        scores = np.concatenate([self._scores.sum(1, keepdims=True), self._scores], axis=1) @ x
+        squares = np.tensordot(self.probability, scores**2, axes=1)
         shared = self._total - self._total @ self._coupling @ self._total
-        seen = np.sum(x * (np.array([shared, self._precisions().sum(0)]) @ x), axis=1)
+        seen = np.sum(x * (np.array([shared, *self._precisions()]) @ x), axis=1)
         return variances * squares, variances * np.maximum(seen, 0)
 
     def better_place(self) -> Placement:
-        """Give the next estimate of the place. The scale's prior is worth ``TAIL_DOF`` ones."""
+        """Give the next estimate of the place. The scale's prior is worth ``TAIL_DOF`` ones.
+
+        It is never under 1: a person whose fast waves are ordinary may still differ in a slow one.
+        """
         squares, seen = (part.sum() for part in self.evidence())
         scale = (self.scale * squares + TAIL_DOF) / (seen + TAIL_DOF)
-        return Placement(self.shift, float(self.gain[0]), float(scale))
+        return Placement(self.shift, float(self.gain[0]), max(float(scale), 1.0))
 
     def _weigh(self, values: np.ndarray) -> np.ndarray:
         """Multiply values (shift, condition, cosine) by the precision."""
@@ -159,8 +169,9 @@ def lesson(
     It is a precision (condition, function, function), and that times the mean.
     """
     shifted = design_at(basis, averages.span, place.shift)
-    covariance = (shifted * place.scale * spread.departures.sum(0)) @ shifted.T
-    noise = noise_variances(averages, basis.length)[..., None] * np.eye(len(covariance))
+    variances = place.scale * spread.departures(averages.labels)
+    covariance = (shifted * (variances[0] + variances[1:])[:, None]) @ shifted.T
+    noise = noise_variances(averages, basis.length)[..., None] * np.eye(len(shifted))
     # A person of the opposite polarity is odd, and no witness to the group's shape.
     shifted = max(place.gain, 0) * shifted
     weighted = np.linalg.solve(covariance + noise, shifted[None])
@@ -172,7 +183,7 @@ def first_place(averages: Averages, basis: Basis, spread: Spread) -> Placement:
 
     From below, a person in other units would look like loud noise on an ordinary response.
     """
-    usual = np.sum(design_at(basis, averages.span, 0) ** 2 * spread.departures.sum(0))
+    usual = np.sum(design_at(basis, averages.span, 0) ** 2 * 2 * spread.usual)
     return Placement(scale=max(float(np.sum(averages.means**2, axis=1).max() / usual), 1.0))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mne_singletrial.core.signal._bases import symmetric_root
-from mne_singletrial.core.signal._measures import climb, find_peak
+from mne_singletrial.core.signal._measures import find_peak
 from ._bump import bump_covariance
 from ._gain import LocalGain
 from ._guide import Guide
@@ -14,6 +14,8 @@ from ._presence import SMOOTHING
 from ._state import ComponentState, ConditionState
 from ._unpooled import resolved_share
 from ._updates import add_remainder, follow_guide
+
+_RIPPLE = 1 / 3  # of a wave's range: a local peak this far below an end is a ripple on a flank
 
 
 def finish(
@@ -71,8 +73,8 @@ def _average_latencies(
 ) -> tuple[float, float]:
     """Give the time at which the condition's mean response peaks, without the other components.
 
-    The first is its posterior mean. The second is the peak of the person's own average that lies
-    nearest to that of the likeliest response: the group picks the wave, and does not move it.
+    The first is its posterior mean. The second is the peak of the person's own average within the
+    wave's extent: the group picks the wave, and does not move it.
     """
     search, peak = component.search, component.source.peak
     times = np.r_[search.tmin - search.step, search.grid, search.tmax + search.step]
@@ -84,13 +86,15 @@ def _average_latencies(
     first, last = np.round((np.array(peak.extent) - times[0]) / search.step).astype(int)
     extent = slice(first, max(first, last) + 1)
     measured = wave + peak.sign * guide.space.synthesis(times, smoothing) @ guide.excess
-    top = climb(measured, round(find_peak(wave[None], extent).position[0]), extent)
-    found = (
-        find_peak(draws, extent),
-        find_peak(measured[None], slice(max(top - 1, first), min(top + 2, extent.stop))),
-    )
-    expected, nearest = (times[0] + search.step * each.position.mean() for each in found)
-    return expected, nearest
+    expected, own_peak = (_highest(x, extent).mean() for x in (draws, measured[None]))
+    return times[0] + search.step * expected, times[0] + search.step * own_peak
+
+
+def _highest(waves: np.ndarray, extent: slice) -> np.ndarray:
+    """Give the position of each row's highest local peak, or of an end that towers over it."""
+    peak, inside = find_peak(waves, extent), waves[:, extent]
+    ripple = inside.max(1) - peak.height > _RIPPLE * np.ptp(inside, axis=1)
+    return np.where(ripple, extent.start + inside.argmax(1), peak.position)
 
 
 def _pooled(mean: np.ndarray, variance: np.ndarray, rows: np.ndarray) -> tuple[float, float]:

@@ -70,3 +70,16 @@ def test_a_response_locked_average_counts_from_the_response():
     span, cosines = locked_coefficients(trials, times, locks, search, None)
     waves = cosines[[0, 1, 3]] @ span.space.synthesis(search.grid).T
     assert_allclose(search.grid[waves.argmax(1)], -0.05, atol=1e-9)
+
+
+def test_people_may_differ_more_in_one_condition_than_in_another():
+    rng, times, people = np.random.default_rng(1), np.arange(-0.2, 0.8, 0.01), {}
+    slow = np.exp(-0.5 * ((times - 0.4) / 0.1) ** 2)
+    for name in range(12):
+        trials = wave(times) + 0.3 * rng.standard_normal((20, len(times)))
+        trials[:10] += rng.standard_normal() * slow
+        span, cosines = locked_coefficients(trials, times, None, SEARCH, None)
+        people[name] = average(span, cosines, {"a": np.arange(10), "b": np.arange(10, 20)}, 0.3)
+    model = learn_responses(people, SEARCH)
+    _, varied, steady = model.spread.departures(("a", "b")) @ model.basis(np.array(0.4)) ** 2
+    assert varied > 5 * steady

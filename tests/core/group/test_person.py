@@ -22,7 +22,8 @@ BASIS, SPAN, PLACE = Basis(-0.2, 0.8, 0.4), Stretch(-0.1, 0.7, 14), Placement(0.
 def person():
     rng, n = np.random.default_rng(0), len(BASIS.functions[0])
     roots = 0.05 * rng.standard_normal((3, n, n))
-    spread = Spread(0.03, 0.2, rng.uniform(0.01, 0.2, (2, n)))
+    usual, *learned = rng.uniform(0.01, 0.2, (4, n))
+    spread = Spread(0.03, 0.2, usual, dict(zip([None, "c", "a"], learned, strict=True)))
     expected = Expectation(BASIS, spread, rng.standard_normal((3, n)), roots @ roots.mT)
     means = expected.means @ design_at(BASIS, SPAN, 0.02).T + 0.2 * rng.standard_normal((3, 14))
     averages = Averages(SPAN, ("a", "b", "c"), np.array([5, 12, 30]), means, np.ones(14))
@@ -31,8 +32,10 @@ def person():
 
 def test_the_posterior_is_that_of_the_full_gaussian_at_each_shift(person):
     expected, x = person.expected, design_at(BASIS, SPAN, PLACE.shift)
-    shared, own = (x @ np.diag(PLACE.scale * each) @ x.T for each in expected.spread.departures)
-    blocks = linalg.block_diag(*(own + x @ each @ x.T for each in expected.covariances))
+    learned = expected.spread.learned
+    variances = learned[None], learned["a"], expected.spread.usual, learned["c"]
+    shared, *own = (x @ np.diag(PLACE.scale * each) @ x.T for each in variances)
+    blocks = linalg.block_diag(*(own + x @ expected.covariances @ x.T))
     noise, data = np.diag(person.noise.ravel()), person.averages.means.ravel()
     logs, means, covariances = [], [], []
     for shift, shifted in zip(BASIS.shifts, design(BASIS, SPAN), strict=True):

@@ -72,6 +72,12 @@ def test_without_noise_a_lopsided_wave_peaks_where_it_does():
         assert_allclose(found[column], list(people), atol=0.002)
 
 
+def test_a_ripple_on_a_falling_flank_is_not_taken_for_the_peak():
+    people = {n: person(n, (12, 0.24, 0.06), n=20, noise=3e-6) for n in range(4)}
+    found = means(fit(people).track(people))
+    assert found[["latency", "latency_unpooled"]].max(axis=None) < 0.29
+
+
 def test_the_group_lends_no_wave_to_a_person_who_has_only_its_neighbour(controls):
     people = {n: person(n, (5, 0.19, 0.02), n=30) for n in range(30, 36)}
     assert means(controls.track(people))["absent"].sum() >= 5
