@@ -3,7 +3,7 @@
 import numpy as np
 
 from mne_singletrial.core.signal._bases import symmetric_root
-from mne_singletrial.core.signal._measures import find_peak
+from mne_singletrial.core.signal._measures import climb, find_peak
 from ._bump import bump_covariance
 from ._gain import LocalGain
 from ._guide import Guide
@@ -11,11 +11,13 @@ from ._locked import LockedFit
 from ._model import Population
 from ._peak import draw_peaks, draw_posterior, locate, normal_scores
 from ._presence import SMOOTHING
+from ._search import N_STEPS
 from ._state import ComponentState, ConditionState
 from ._unpooled import resolved_share
 from ._updates import add_remainder, follow_guide
 
-_RIPPLE = 1 / 3  # of a wave's range: a local peak this far below an end is a ripple on a flank
+_DOUBT_REACH = 6  # standard deviations of a peak's time, over which its wave is smoothed at most
+_AT_END = N_STEPS // 8  # steps of the grid
 
 
 def finish(
@@ -73,28 +75,33 @@ def _average_latencies(
 ) -> tuple[float, float]:
     """Give the time at which the condition's mean response peaks, without the other components.
 
-    The first is its posterior mean. The second is the peak of the person's own average within the
-    wave's extent: the group picks the wave, and does not move it.
+    The first is its posterior mean. The second is the peak of the person's own average that lies
+    nearest to that of the likeliest response: the group picks the wave, and does not move it.
     """
     search, peak = component.search, component.source.peak
     times = np.r_[search.tmin - search.step, search.grid, search.tmax + search.step]
     # Smoothing steadies a doubtful peak, but would only push a sure, lopsided one sideways.
-    smoothing = min(SMOOTHING * search.length, 2 * component.source.latency_sd)
+    smoothing = min(SMOOTHING * search.length, _DOUBT_REACH * component.source.latency_sd)
     own = state.response.locked + component.mean.mean(0)
     wave = peak.sign * state.setting.space.synthesis(times, smoothing) @ own @ component.readout
     draws = wave + _guide_errors(state, guide, times, smoothing)
     first, last = np.round((np.array(peak.extent) - times[0]) / search.step).astype(int)
-    extent = slice(first, max(first, last) + 1)
+    extent, meant = slice(first, max(first, last) + 1), (peak.time - times[0]) / search.step
     measured = wave + peak.sign * guide.space.synthesis(times, smoothing) @ guide.excess
-    expected, own_peak = (_highest(x, extent).mean() for x in (draws, measured[None]))
-    return times[0] + search.step * expected, times[0] + search.step * own_peak
+    top = climb(measured, round(_highest(wave[None], extent, meant)[0]), extent)
+    nearest = find_peak(measured[None], slice(max(top - 1, first), min(top + 2, extent.stop)))
+    expected = _highest(draws, extent, meant).mean()
+    return times[0] + search.step * expected, times[0] + search.step * nearest.position[0]
 
 
-def _highest(waves: np.ndarray, extent: slice) -> np.ndarray:
-    """Give the position of each row's highest local peak, or of an end that towers over it."""
-    peak, inside = find_peak(waves, extent), waves[:, extent]
-    ripple = inside.max(1) - peak.height > _RIPPLE * np.ptp(inside, axis=1)
-    return np.where(ripple, extent.start + inside.argmax(1), peak.position)
+def _highest(waves: np.ndarray, extent: slice, meant: float) -> np.ndarray:
+    """Give the position of each row's highest local peak.
+
+    If the wave that is ``meant`` lies at an end of the extent, no ripple on its flank counts.
+    """
+    top = extent.start + waves[:, extent].argmax(1)
+    at_end = np.isin(top, (extent.start, extent.stop - 1)) & (np.abs(top - meant) <= _AT_END)
+    return np.where(at_end, top, find_peak(waves, extent).position)
 
 
 def _pooled(mean: np.ndarray, variance: np.ndarray, rows: np.ndarray) -> tuple[float, float]:
