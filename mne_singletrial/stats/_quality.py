@@ -84,7 +84,7 @@ def quality(
         ``optimistic``
             True for the unpooled latency and amplitude. All of a person's trials are read with one
             fitted wave, whose own error their scatter does not show. So the true error is larger
-            than ``sme``, for latency about twice, and more trials are needed.
+            than ``sme``, for latency two to five times, and more trials are needed.
 
     Examples
     --------
