@@ -1,14 +1,19 @@
 """Running one function on many jobs: here, in other processes, or on a Dask cluster."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
 import joblib
+import mne
 from joblib.externals.loky import BrokenProcessPool
+from threadpoolctl import threadpool_limits
 
+# Matplotlib, the capture of warnings and MNE's log level are not safe in a Dask worker's threads.
+_ONE_AT_A_TIME = threading.Lock()
 _DIED = (
     "The process that worked on it died. A library may have crashed on the file, or the system "
     "may have ended the process, as it does when memory runs out."
@@ -17,6 +22,16 @@ _DIED = (
 _Result = TypeVar("_Result")
 Outcome = tuple[str, _Result | str]  # a job's name, and its result or the cause of its failure
 Work = Callable[[Any], Outcome[_Result]]
+
+
+@contextmanager
+def as_job() -> Iterator[None]:
+    """Run a job alone in its process, with MNE silent.
+
+    It gets one thread, so that its result does not depend on how many jobs run.
+    """
+    with _ONE_AT_A_TIME, mne.use_log_level("error"), threadpool_limits(1):
+        yield
 
 
 def check_jobs(n_jobs: object) -> None:

@@ -44,3 +44,8 @@ def warn_if_passed_over(pairs: AbstractSet[tuple[str, str]]) -> None:
             "by='condition' and the table's condition go by the events' names. Rename the column. "
             "To group the trials by it, pass its new name as by."
         )
+
+
+def as_label(value: object) -> str:
+    """Name a condition alike in all people. Whole numbers are floats where one is missing."""
+    return str(value).removesuffix(".0" if isinstance(value, float) else "")

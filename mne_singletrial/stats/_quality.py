@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mne_singletrial._log import listing
 from mne_singletrial.contract._arguments import check_number
 from mne_singletrial.contract._table import check_table, has_flag, lacks_latency
 from ._rows import (
     check_one_unit,
+    check_pair,
     is_latency,
     measure_name,
     numbers,
@@ -102,7 +102,8 @@ def quality(
     everyone = pd.Index(pd.unique(people), name="subject")
     columns = _columns(table, measure, unsmoothed)
     table = table.assign(subject=people, condition=table["condition"].astype(str))
-    pair = _pair(difference, sorted(table["condition"].unique()))
+    present = sorted(table["condition"].unique())
+    pair = [] if difference is None else check_pair("difference", difference, present)
 
     results = []
     for (component, channel), rows in table.groupby(
@@ -137,18 +138,6 @@ def _columns(table: pd.DataFrame, measure: str | None, unsmoothed: bool) -> list
     columns = [own_column(table, name, unsmoothed) for name in names]
     check_table(table, columns)
     return columns
-
-
-def _pair(difference: Sequence[str] | None, present: list[str]) -> list[str]:
-    if difference is None:
-        return []
-    pair = [str(name) for name in difference] if np.iterable(difference) else []
-    if isinstance(difference, str) or len(pair) != 2 or len(set(pair) & set(present)) != 2:
-        raise ValueError(
-            f"difference must name two of the table's conditions ({listing(present)}), got "
-            f"{difference!r}."
-        )
-    return pair
 
 
 def _scores(rows: pd.DataFrame, column: str, everyone: pd.Index) -> pd.DataFrame:

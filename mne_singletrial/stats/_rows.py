@@ -1,5 +1,7 @@
 """Reading the trial table for a test: whose trials, in what order, and which column."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -110,3 +112,15 @@ def trial_variances(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Add each trial's error to the true spread, which is floored so that no trial dominates."""
     typical = np.median(errors**2)
     return errors**2 + max(values.var() - np.mean(errors**2), typical / 2, 1e-6 * values.var())
+
+
+def check_pair(argument: str, given: Any, present: list[str]) -> list[str]:
+    """Require two of the conditions that are ``present``. None stands for all of those."""
+    several = np.iterable(given) and not isinstance(given, str)
+    pair = present if given is None else [str(name) for name in given] if several else []
+    if len(pair) != 2 or len(set(pair) & set(present)) != 2:
+        raise ValueError(
+            f"{argument} must name two of the table's conditions ({listing(present)}), got "
+            f"{given!r}."
+        )
+    return pair

@@ -11,7 +11,14 @@ from mne_singletrial.contract._arguments import check_choice, check_number
 from mne_singletrial.contract._table import check_table, has_flag, timeline, warn_if_both
 from mne_singletrial.core._regression import Slope, regress, slow_cosines
 from mne_singletrial.core.signal._runs import run_starts
-from ._rows import in_order, measure_name, own_column, trial_variances, values_and_errors
+from ._rows import (
+    check_pair,
+    in_order,
+    measure_name,
+    own_column,
+    trial_variances,
+    values_and_errors,
+)
 
 _FEWEST_TRIALS = 6
 _FEWEST_TO_COMPARE = 3  # in each condition
@@ -124,13 +131,7 @@ def compare(
     """
     table = _timed(table)
     names = table["condition"].astype(str)
-    present = sorted(names.unique())
-    pair = present if conditions is None else [str(name) for name in conditions]
-    if isinstance(conditions, str) or len(pair) != 2 or len(set(pair) & set(present)) != 2:
-        raise ValueError(
-            f"conditions must name two of the table's conditions ({listing(present)}), got "
-            f"{conditions!r}."
-        )
+    pair = check_pair("conditions", conditions, sorted(names.unique()))
     both = table.assign(condition=" - ".join(pair), _first=names == pair[0])[names.isin(pair)]
     return pd.DataFrame(
         _test(rows, column, rows["_first"], level, drifting=True)

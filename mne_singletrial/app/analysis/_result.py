@@ -9,6 +9,7 @@ import pandas as pd
 from mne_singletrial import stats
 from mne_singletrial.contract._channels import channel_key
 from mne_singletrial.contract._component import Component, component_weights
+from mne_singletrial.contract._conditions import as_label
 from mne_singletrial.contract._sites import site_weights
 from mne_singletrial.contract._table import MEASURES, MOSTLY, has_flag
 from mne_singletrial.contract._units import scale_and_unit
@@ -105,8 +106,7 @@ class Result:
         if self.fit.tracked:
             rows = model.reliability_[model.reliability_["component"] == self.component]
             reliability = rows[rows["condition"] == label].iloc[0]
-        # A column of whole numbers is float in a recording where a dropped trial lacks its value.
-        condition = str(label).removesuffix(".0" if isinstance(label, float) else "")
+        condition = as_label(label)
         summary = {
             "component": self.component,
             "channel": self.channel,

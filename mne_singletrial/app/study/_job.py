@@ -2,18 +2,16 @@
 
 import hashlib
 import json
-import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from mne_singletrial import __version__
+from mne_singletrial._workers import as_job
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.analysis._method import Fit, summarize
 from mne_singletrial.app.analysis._recording import Analysis
@@ -26,9 +24,6 @@ from mne_singletrial.app.report._understood import understood
 from ._bulletins import post
 from ._intake import Intake, cause
 from ._store import Store, file_digest
-
-# Matplotlib and the capture of warnings are not safe in the threads of one Dask worker.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -100,8 +95,7 @@ def run_summary(job: Job) -> tuple[str, str | None]:
 
 def _attempt(work: Callable[[Job], None], job: Job) -> tuple[str, str | None]:
     try:
-        # One thread, so that the result does not depend on how many jobs run.
-        with _ONE_AT_A_TIME, mne.use_log_level("error"), threadpool_limits(1):
+        with as_job():
             work(job)
     except Exception as error:  # whatever befalls one recording, the others go on
         return job.name, cause(error)

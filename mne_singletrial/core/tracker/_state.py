@@ -160,7 +160,9 @@ class ConditionState:
         runs: np.ndarray | None = None,
     ) -> None:
         self.setting, self.response, self.noise = setting, response, noise
-        self.coefficients, self.good, self.runs = coefficients - response.excess, good, runs
+        if np.any(response.excess):  # only a guided fit needs a copy of the trials
+            coefficients = coefficients - response.excess
+        self.coefficients, self.good, self.runs = coefficients, good, runs
         self.weights = np.outer(good, np.ones(coefficients.shape[1]))
         self.components = [
             ComponentState(setting, index, response, locks[index], warps[index])

@@ -89,10 +89,8 @@ def describe_responses(
         before = (times <= 0) & (component.locked_to is None and component.tmin > 0)
         functions = basis(times) - basis(times[before] if before.any() else times).mean(0)
         for label, peak in model.peaks.items():
-            keys, (mean, covariance) = (
-                {"component": component.name, "condition": label},
-                model.response(label),
-            )
+            keys = {"component": component.name, "condition": label}
+            mean, covariance = model.response(label)
             error = np.sqrt(np.sum(functions @ covariance * functions, axis=1))
             waves.append(
                 pd.DataFrame(

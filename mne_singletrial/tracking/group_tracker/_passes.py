@@ -1,6 +1,5 @@
 """The work on one person in either pass. It may run in another process, or on another machine."""
 
-import threading
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, field
@@ -10,9 +9,9 @@ import joblib
 import mne
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from mne_singletrial._log import collecting, listing
+from mne_singletrial._workers import as_job
 from mne_singletrial.contract._channels import channel_key
 from mne_singletrial.contract._component import as_components, component_weights
 from mne_singletrial.contract._people import Source, open_person
@@ -24,8 +23,6 @@ from ._subject import GroupPrior, SubjectTracker
 from ._summary import SubjectSummary, summarize_subject
 
 _FEWEST_TO_INTERPOLATE = 8  # good channels; a spline through fewer is mostly guesswork
-# MNE's log level and the limit on threads are the process's, which Dask's threads share.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -54,7 +51,7 @@ class SubjectResult:
 
 def first_pass(visit: Visit) -> tuple[str, SubjectSummary | str]:
     """Give a person's summary, or why there is none."""
-    return visit.name, _attempt(lambda: summarize_subject(visit.tracker, _open(visit, [])[0]))
+    return visit.name, _attempt(lambda: _summarize(visit))
 
 
 def second_pass(visit: Visit) -> tuple[str, SubjectResult | str]:
@@ -64,8 +61,7 @@ def second_pass(visit: Visit) -> tuple[str, SubjectResult | str]:
 
 def _attempt(work: Callable[[], Any]) -> Any:
     try:
-        # One thread, so that the result does not depend on how many jobs run.
-        with _ONE_AT_A_TIME, mne.use_log_level("error"), threadpool_limits(1):
+        with as_job():
             return work()
     except (ValueError, TypeError, OSError) as error:
         return str(error)
@@ -86,30 +82,32 @@ def subject_tracker(tracker: Any, prior: GroupPrior) -> SubjectTracker:
     return _QuietTracker.of(tracker, prior)
 
 
+def _summarize(visit: Visit) -> SubjectSummary:
+    epochs = _mend(loaded(open_person(visit.source)), visit.tracker, [])
+    return summarize_subject(visit.tracker, epochs)
+
+
 def _fit(visit: Visit) -> SubjectResult:
     tracker = copy(visit.tracker)  # the visit outlives the fit, and must not keep its model
     with collecting() as notes:
-        epochs, digest = _open(visit, notes)
-        if digest == visit.known:
+        epochs = loaded(open_person(visit.source))
+        if (digest := _digest(epochs)) == visit.known:
             return SubjectResult(digest)
-        trials, fits = tracker._read_and_fit(epochs)
+        trials, fits = tracker._read_and_fit(_mend(epochs, tracker, notes))
         table = build_table(trials, tracker._measure(fits, trials))
         estimates = tracker._write(trials, fits) if visit.waveforms else None
     tables = table, tracker.reliability_, tracker.dynamics_
     return SubjectResult(digest, *tables, estimates, tracker.doubts, list(dict.fromkeys(notes)))
 
 
-def _open(visit: Visit, notes: list[str]) -> tuple[mne.BaseEpochs, str]:
-    """Load a person's trials, fit for the components. Also give a digest of all that matters."""
-    epochs = loaded(open_person(visit.source))
+def _digest(epochs: mne.BaseEpochs) -> str:
+    """Fingerprint all that a person's results depend on."""
     info, metadata = epochs.info, epochs.metadata
     channels = epochs.ch_names, epochs.get_channel_types(), info["bads"]
-    labels = epochs.events, epochs.event_id, epochs.selection
     columns = None if metadata is None else metadata.to_csv()
     data = np.ascontiguousarray(epochs.get_data(copy=False))
-    digest = joblib.hash(repr((channels, epochs.baseline, labels[1], columns)))
-    digest += joblib.hash((data, epochs.times, labels[0], labels[2]))
-    return _mend(epochs, visit.tracker, notes), digest
+    digest = joblib.hash(repr((channels, epochs.baseline, epochs.event_id, columns)))
+    return digest + joblib.hash((data, epochs.times, epochs.events, epochs.selection))
 
 
 def _mend(epochs: mne.BaseEpochs, tracker: Any, notes: list[str]) -> mne.BaseEpochs:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mne_singletrial._log import Verbose
 from mne_singletrial.contract._component import Component, as_components
+from mne_singletrial.contract._conditions import as_label
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.group._averages import locked_coefficients
 from mne_singletrial.core.group._guide import guide_person
@@ -16,7 +17,7 @@ from mne_singletrial.core.tracker._guide import Guides
 from mne_singletrial.core.tracker._search import Search
 from mne_singletrial.tracking.component_tracker._inputs import read_locks
 from mne_singletrial.tracking.component_tracker._tracker import ComponentTracker
-from ._summary import EVERY_TRIAL, SHARED_ARGUMENTS, condition_key, usable_groups
+from ._summary import EVERY_TRIAL, SHARED_ARGUMENTS, usable_groups
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class SubjectTracker(ComponentTracker):
         self, trials: Trials, searches: list[Search], baseline: slice | None
     ) -> tuple[Sequence[Guides], Sequence[Guides]]:
         labelled, blind = list[Guides](), list[Guides]()
-        keys: dict[Hashable, str] = {label: condition_key(label) for label in trials.groups}
+        keys: dict[Hashable, str] = {label: as_label(label) for label in trials.groups}
         for component, search, level in zip(
             self.components_, searches, self.prior.levels, strict=True
         ):

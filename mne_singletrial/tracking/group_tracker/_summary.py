@@ -1,6 +1,5 @@
 """The first pass: what the group is told of one person."""
 
-from collections.abc import Hashable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from mne_singletrial._log import collecting
 from mne_singletrial.contract._component import as_components, baseline_samples, component_sites
+from mne_singletrial.contract._conditions import as_label
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.group._averages import Averages, Stretch, average, locked_coefficients
 from mne_singletrial.core.signal._measures import subtract_baseline
@@ -92,17 +92,12 @@ def summarize_subject(tracker: Any, epochs: mne.BaseEpochs) -> SubjectSummary:
         return SubjectSummary(summarizer._read_and_fit(epochs)[1])
 
 
-def condition_key(label: Hashable) -> str:
-    """Name a condition alike in all people. Whole numbers are floats where one is missing."""
-    return str(label).removesuffix(".0" if isinstance(label, float) else "")
-
-
 def usable_groups(
     trials: Trials, locks: np.ndarray, name: str
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Give the trials that have a component: in each condition with enough of them, and in all."""
     known = np.isfinite(locks)
-    groups = {condition_key(k): rows[known[rows]] for k, rows in trials.good_groups.items()}
+    groups = {as_label(k): rows[known[rows]] for k, rows in trials.good_groups.items()}
     if not (groups := {key: rows for key, rows in groups.items() if len(rows) >= MIN_TRIALS}):
         raise ValueError(f"Too few trials: no condition has {MIN_TRIALS} in which {name} can lie.")
     return groups, {EVERY_TRIAL: np.flatnonzero(trials.good & known)}

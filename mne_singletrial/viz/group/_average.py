@@ -12,12 +12,12 @@ from matplotlib.figure import Figure
 from mne_singletrial._log import listing, warn
 from mne_singletrial.contract._arguments import check_number
 from mne_singletrial.contract._component import Component
+from mne_singletrial.contract._conditions import as_label
 from mne_singletrial.contract._people import People
 from mne_singletrial.viz import _common
 from mne_singletrial.viz._common import text
 from ._interval import mean_interval
 from ._people import Site, at_times, choose_conditions, gather, shared_times
-from ._table import as_label
 
 # A person's times, and their average in each condition that they have.
 Averages = tuple[np.ndarray, Mapping[str, np.ndarray]]

@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 
 from mne_singletrial._log import listing
 from mne_singletrial.contract._arguments import check_number
+from mne_singletrial.contract._conditions import as_label
 from mne_singletrial.contract._table import check_table, has_flag, lacks_latency
 from mne_singletrial.contract._units import is_signal, is_time
 from mne_singletrial.viz import _common, _tables
 from mne_singletrial.viz._common import GREY, text
 from ._interval import mean_interval
 from ._people import choose_conditions
-from ._table import as_label, column_of, ordered, person_column, shown_unit
+from ._table import column_of, ordered, person_column, shown_unit
 
 _MEASURES = ("mean_amplitude", "amplitude", "latency")
 

@@ -10,13 +10,14 @@ import pandas as pd
 from mne_singletrial._log import listing, warn
 from mne_singletrial.contract._channels import channel_like
 from mne_singletrial.contract._component import Component, check_component, component_weights
+from mne_singletrial.contract._conditions import as_label
 from mne_singletrial.contract._people import People, check_people, open_person
 from mne_singletrial.contract._sites import site_name, summed
 from mne_singletrial.contract._table import check_table, has_flag
 from mne_singletrial.contract._trials import loaded, read_trials, time_order
 from mne_singletrial.contract._units import channel_unit
 from mne_singletrial.viz._common import as_list
-from ._table import as_label, ordered, person_column
+from ._table import ordered, person_column
 
 
 @dataclass(frozen=True)

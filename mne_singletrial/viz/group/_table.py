@@ -21,11 +21,6 @@ def person_column(table: pd.DataFrame) -> str:
     )
 
 
-def as_label(value: object) -> str:
-    """Give a condition as text. A column of whole numbers is float wherever it has a gap."""
-    return str(value).removesuffix(".0" if isinstance(value, float) else "")
-
-
 def ordered(labels: Iterable[str], first: Sequence[str] = ()) -> list[str]:
     """List the labels that occur: as in ``first``, and the others by value or by name."""
     held = set(labels)

@@ -9,9 +9,9 @@ from scipy import stats
 from mne_singletrial._log import listing
 from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._recording import USED
+from mne_singletrial.core.tracker._model import MIN_TRIALS
 from ._site import StudySite
 
-_FEWEST_TRIALS = 3  # that can be modelled
 _FEW = 0.25  # of the others' median number of trials
 _LOST = 0.5  # of a recording's trials
 _NOISE = 3.0  # times the others' median noise, or as many times less
@@ -84,6 +84,6 @@ def _trials(counts: pd.DataFrame) -> Iterator[tuple[str, str]]:
         if within and (own == 0).any():
             yield name, f"It has no usable trial of {listing(own.index[own == 0], 8)}."
         usual = counts.drop(name).where(counts > 0).median()
-        for level in own.index[(own > 0) & ((own < _FEWEST_TRIALS) | (own < _FEW * usual))]:
+        for level in own.index[(own > 0) & ((own < MIN_TRIALS) | (own < _FEW * usual))]:
             others = f", against a median of {usual[level]:.0f}" * bool(usual[level] > own[level])
             yield name, f"It has only {count(own[level], 'trial')} of {level}{others}."
