@@ -1,12 +1,15 @@
-"""Every estimator at ten times the trials, the channels and the samples, one at a time.
+"""Every method at ten times the trials, the channels and the samples, one at a time.
 
-    python benchmarks/scaling.py [ESTIMATOR...]
+    python benchmarks/scaling.py [--base TRIALS CHANNELS SAMPLES] [--options] [METHOD...]
 
-The base size is 200 trials of 8 channels and 500 samples at 500 Hz; ten times the samples is
-5,000 Hz. Memory is the peak of ``fit_transform`` beyond its input, over the size of the data.
+The base size is 200 trials of 8 channels and 500 samples. An epoch lasts a second, so ten times
+the samples is 5,000 Hz. An estimator runs ``fit_transform``, a detector is fitted and scores the
+same trials, and ``PeakTracker`` measures every channel. ``--options`` runs the methods' main
+options in place of their defaults. Memory is the peak beyond the input, over the size of the data.
+The bar: no method takes over 12 times as long.
 """
 
-import sys
+import argparse
 from functools import partial
 
 import mne
@@ -18,13 +21,25 @@ from scipy.signal import lfilter
 
 import mne_singletrial as st
 
+BAR = 12
+AXES = ("trials", "channels", "samples")
 P300 = st.Component("P300", 0.25, 0.55, channel="Pz")
-SIZES = {
-    "base": (200, 8, 500),
-    "trials": (2000, 8, 500),
-    "channels": (200, 80, 500),
-    "samples": (200, 8, 5000),
-}
+DETECTORS = ("P300Detector", "KalmanSVMDetector")
+DEFAULTS = [(name, {}) for name in (*NAMES, "RunningKalman", "PeakTracker", *DETECTORS)]
+OPTIONS = [
+    ("MovingAverage", {"width": 11}),
+    ("WoodyFilter", {"fmax": None}),
+    ("KalmanSmoother", {"drift": 0.01}),
+    ("KalmanSmoother", {"drift": "ml"}),
+    ("KalmanSmoother", {"basis": "data"}),
+    ("KalmanSmoother", {"basis": "wavelet"}),
+    ("KalmanSmoother", {"basis": "wavelet", "drift": 0.01}),
+    ("SubspaceRegularization", {"multichannel": False}),
+    ("SubspaceRegularization", {"n_components": 3, "alpha": 1.5}),
+    ("PrincipalComponentRegression", {"multichannel": True}),
+    ("PrincipalComponentRegression", {"n_components": 3}),
+    ("TikhonovSmoother", {"alpha": 100}),
+]
 
 
 def make_epochs(n_trials, n_channels, sfreq):
@@ -41,24 +56,70 @@ def make_epochs(n_trials, n_channels, sfreq):
     )
 
 
-def main(names):
+def work(name, options, epochs):
+    """Give the call that takes a method through the epochs."""
+    if name in DETECTORS:
+        # Every fifth trial is a target, and only those keep the response.
+        is_target = np.arange(len(epochs)) % 5 == 0
+        labelled, detector = epochs.copy(), build(name, P300, **options)
+        labelled.get_data(copy=False)[~is_target] -= epochs.get_data(copy=False).mean(axis=0)
+        return lambda: detector.fit(labelled, is_target).decision_function(labelled)
+    if name == "PeakTracker":
+        return partial(st.PeakTracker(st.Component("P300", 0.25, 0.55)).track, epochs)
+    if name == "RunningKalman":
+        return lambda: st.RunningKalman(st.KalmanFilter(drift=0.01)).update(epochs)
+    return partial(build(name, P300, **options).fit_transform, epochs)
+
+
+def best_seconds(run):
+    """Time the fastest of as many runs as fit in about two seconds: from 2 to 10."""
+    first = seconds(run, 1)
+    return min(first, seconds(run, int(np.clip(2 / first, 1, 9))))
+
+
+def main(names, base, options):
     quiet()
-    sets, rows = {label: make_epochs(*size) for label, size in SIZES.items()}, []
-    for name in names or NAMES:
+    sets = {"base": make_epochs(*base)}
+    for axis in AXES:
+        sets[axis] = make_epochs(
+            *(n * (10 if x == axis else 1) for x, n in zip(AXES, base, strict=True))
+        )
+    rows = []
+    for name, arguments in OPTIONS if options else DEFAULTS:
+        if names and name not in names:
+            continue
         spans, memory = {}, {}
         for label, epochs in sets.items():
-            run = partial(build(name, P300).fit_transform, epochs)
-            first = seconds(run, 1)
-            spans[label] = first if first > 1 else seconds(run)
-            memory[label] = peak_bytes(run) / epochs.get_data(copy=False).nbytes
-        grown = list(SIZES)[1:]
+            run = work(name, arguments, epochs)
+            spans[label] = best_seconds(run)
+            if label in AXES:
+                memory[label] = peak_bytes(run) / epochs.get_data(copy=False).nbytes
+        method = ", ".join([name, *(f"{k}={v!r}" for k, v in arguments.items())])
         rows.append(
-            {"estimator": name, "base, ms": round(1e3 * spans["base"])}
-            | {f"time, {label}": spans[label] / spans["base"] for label in grown}
-            | {f"memory, {label}": memory[label] for label in grown}
+            {"method": method, "base, ms": round(1e3 * spans["base"])}
+            | {f"time, {axis}": spans[axis] / spans["base"] for axis in AXES}
+            | {f"memory, {axis}": memory[axis] for axis in AXES}
         )
-    show(pd.DataFrame(rows), "Time over the base's, and memory over the data's", digits=1)
+    table = pd.DataFrame(rows)
+    show(table, "Time over the base's, and memory over the data's", digits=1)
+    growth = table.set_index("method").filter(like="time, ").stack()
+    verdict = "holds" if growth.max() <= BAR else "DOES NOT HOLD"
+    print(f"\nThe bar of {BAR} times {verdict}. The steepest:")
+    for (method, column), times in growth.nlargest(max(1, (growth > BAR).sum())).items():
+        print(f"  {method}: {times:.1f} for {column.removeprefix('time, ')}")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    known = [name for name, _ in DEFAULTS]
+    parser.add_argument("names", nargs="*", metavar="METHOD", help="by default, all")
+    parser.add_argument("--base", nargs=3, type=int, default=(200, 8, 500), metavar=AXES)
+    parser.add_argument("--options", action="store_true", help="in place of the defaults")
+    given = parser.parse_args()
+    if given.options:
+        known = list(dict(OPTIONS))
+    if unknown := set(given.names) - set(known):
+        parser.error(f"{', '.join(sorted(unknown))}: choose from {', '.join(known)}")
+    if given.base[1] < 5:
+        parser.error("the base needs at least 5 channels")
+    main(given.names, given.base, given.options)
