@@ -11,12 +11,12 @@ from scipy import linalg
 from scipy.special import log_softmax, softmax
 
 from mne_singletrial.core._memory import require_memory
-from mne_singletrial.core.noise._stationary import block_toeplitz_covariance
 from mne_singletrial.core.noise._stop_band import count_usable_cosines
+from mne_singletrial.core.noise._toeplitz import BlockToeplitz, Innovations
 from mne_singletrial.core.signal._bases import cosine_basis, gaussian
 from ._scores import typical_size
 
-_MAX_FEATURES = 2048  # spatial components times samples; the cost grows with its cube
+_MAX_FEATURES = 2048  # spatial components times samples; the model holds half its square
 _CLIP = 1.75  # largest root mean square over components of a whitened sample
 _JITTER = 0.018  # SD of the response's latency, s
 _SHIFTS = np.linspace(-2, 2, 9)  # in SDs
@@ -47,7 +47,7 @@ class LikelihoodRatio:
 
     whitening: Whitening
     standard: np.ndarray  # (n_features,)
-    noise_whitener: np.ndarray  # (n_features, n_features)
+    noise_whitener: np.ndarray | Innovations  # (n_features, n_features)
     templates: np.ndarray  # (n_features, n_shifts), after noise_whitener
     noise_power: float
 
@@ -94,21 +94,20 @@ def fit_likelihood_ratio(
     classes = (~is_target, is_target)
     means = np.stack([np.average(trials[rows], 0, weights[rows]) for rows in classes])
     mean_variance = sum(1 / weights[rows].sum() for rows in classes)
-    noise = block_toeplitz_covariance(trials - means[is_target.astype(int)], weights)
-    noise[np.diag_indices_from(noise)] += 0.02 * noise.diagonal().mean() + 1e-4
+    noise = BlockToeplitz.of(trials - means[is_target.astype(int)], weights).with_ridge(0.02, 1e-4)
 
     measured = means[1] - means[0]
-    prior = _response_prior(measured, noise, mean_variance, coarse_times, prewhitener)
-    # The posterior mean, where the classes' difference has the noise `mean_variance * noise`.
-    response = prior @ linalg.solve(prior + mean_variance * noise, measured.ravel(), assume_a="pos")
-    cosines = response.reshape(measured.shape) @ cosine_basis(n_samples, n_samples)
+    prior = _response_prior(measured, noise.temporal, mean_variance, coarse_times, prewhitener)
+    # The classes' difference has the noise `mean_variance * noise`.
+    response = noise.posterior_mean(measured, mean_variance, *prior)
+    cosines = response @ cosine_basis(n_samples, n_samples)
     shifted = np.stack(
         [
             (cosines @ cosine_basis(n_samples, n_samples, by).T).ravel()
             for by in _SHIFTS * _JITTER / step
         ]
     )
-    whitener = linalg.solve_triangular(linalg.cholesky(noise), np.eye(len(noise)))
+    whitener = noise.whitener()
     residual = (trials - means[0]).reshape(len(trials), -1) @ whitener
     return LikelihoodRatio(
         Whitening(spatial, resample @ prewhitener.T),
@@ -125,16 +124,14 @@ def _response_prior(
     mean_variance: float,
     times: np.ndarray,
     prewhitener: np.ndarray,
-) -> np.ndarray:
-    """Prior covariance of the response: a product of a spatial and a temporal covariance.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Prior covariance of the response: its spatial and its temporal factor.
 
     A first pass assumes only a smooth wave at a P300's latency. The second takes the scalp
     patterns and the envelope from the first one's estimate, each over a floor. Both treat the
-    noise as alike in all components, so no large matrix is decomposed.
+    noise as alike in all components, with the covariance ``noise`` over time.
     """
-    n_components, n_samples = measured.shape
-    blocks = noise.reshape(n_components, n_samples, n_components, n_samples)
-    root = linalg.cholesky(np.einsum("cicj->ij", blocks) / n_components, lower=True)
+    n_components, root = len(measured), linalg.cholesky(noise, lower=True)
     to_white = linalg.solve_triangular(root, prewhitener, lower=True)
     white = linalg.solve_triangular(root, measured.T, lower=True).T
 
@@ -157,7 +154,7 @@ def _response_prior(
     power = blur @ np.sum(linalg.solve(to_white, estimate.T) ** 2, axis=1) / blur.sum(axis=1)
     envelope = np.sqrt(power / max(power.mean(), 1e-300) + 0.1)
     _, temporal = _average_by_evidence(white, spatial, candidates([envelope]), mean_variance)
-    return np.kron(spatial, root @ temporal @ root.T)
+    return spatial, root @ temporal @ root.T
 
 
 def _average_by_evidence(
@@ -196,12 +193,13 @@ def _spatial_whitener(trials: np.ndarray, max_components: int) -> np.ndarray:
     size = typical_size(np.sqrt(np.mean(trials**2, axis=2)))
     scale = np.divide(1, size, out=np.zeros_like(size), where=size > 0)
     samples = trials.transpose(1, 0, 2).reshape(len(scale), -1) * scale[:, None]
-    whitener = np.eye(len(scale))
+    whitener = None
     for _ in range(4):
-        distance = np.sum((whitener @ samples) ** 2, axis=0)
+        white = samples if whitener is None else whitener @ samples
+        distance = np.einsum("cs,cs->s", white, white)
         limit = 2 * np.median(distance[distance > 0]) if distance.any() else 1
-        weighted = samples * (limit / np.maximum(distance, limit))
-        values, axes = linalg.eigh(weighted @ samples.T / samples.shape[1])
+        weighted = samples * np.sqrt(limit / np.maximum(distance, limit))
+        values, axes = linalg.eigh(weighted @ weighted.T / samples.shape[1])
         rank = int(np.clip(np.sum(values > 1e-10 * values[-1]), 1, max_components))
         ridge = max(0.01 * values.mean(), 1e-12)
         whitener = (axes[:, -rank:] / np.sqrt(values[-rank:] + ridge)).T

@@ -6,7 +6,6 @@ from scipy import fft
 from mne_singletrial.core._memory import blocks
 
 _MAX_TRIALS = 256  # second moments have settled by then
-_SEPARABLE = 0.3  # share of the noise covariance replaced by its space-by-time product
 
 
 class Variogram:
@@ -24,7 +23,7 @@ class Variogram:
         self._baseline = baseline
         self._n_fft = fft.next_fast_len(2 * n_times, real=True)
         average = trials.mean(axis=0)
-        chunks = [trials[block] for block in blocks(n_trials, 8 * average.nbytes)]
+        chunks = [trials[block] for block in blocks(n_trials, average.nbytes, 2**21)]
 
         spatial = np.zeros((n_channels, n_channels))
         for chunk in chunks:
@@ -38,9 +37,13 @@ class Variogram:
         power = np.zeros((n_channels, self._n_fft // 2 + 1))
         for chunk in chunks:
             residuals = self._rotation @ (chunk - average)
-            variance += (residuals**2).sum(axis=0)
-            changes += ((residuals[..., lag:] - residuals[..., :-lag]) ** 2).sum(axis=0)
-            power += (np.abs(fft.rfft(residuals, self._n_fft)) ** 2).sum(axis=0)
+            # A few components at a time, so that their sums stay in cache.
+            for part in blocks(n_channels, residuals[:, 0].nbytes, 2**18):
+                some = residuals[:, part]
+                variance[part] += _sum_of_squares(some)
+                changes[part] += _sum_of_squares(some[..., lag:] - some[..., :-lag])
+                parts = _sum_of_squares(fft.rfft(some, self._n_fft).view(float))
+                power[part] += parts[:, ::2] + parts[:, 1::2]  # the real and the imaginary
         products = fft.irfft(power, self._n_fft)[:, :n_times]
         squares = (variance.cumsum(axis=1) + variance[:, ::-1].cumsum(axis=1))[:, ::-1]
         variogram = (squares / 2 - products) / np.arange(n_times, 0, -1)
@@ -80,6 +83,10 @@ class Variogram:
         return fft.rfft(filters, self._n_fft)
 
 
+def _sum_of_squares(trials: np.ndarray) -> np.ndarray:
+    return np.einsum("nct,nct->ct", trials, trials)
+
+
 def _even_share(changes: np.ndarray, dof: int) -> np.ndarray:
     """Give the share of each component's variation that is there throughout the epoch.
 
@@ -91,20 +98,3 @@ def _even_share(changes: np.ndarray, dof: int) -> np.ndarray:
     # The median of a chi-squared variable lies below its mean (Wilson and Hilferty).
     expected = changes.mean(axis=1) * (1 - 2 / (9 * dof)) ** 3
     return np.minimum(np.median(changes, axis=1) / np.where(expected > 0, expected, 1), 1)
-
-
-def block_toeplitz_covariance(residuals: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Covariance of stationary noise over (channel, sample) pairs, tapered along the lag.
-
-    The lagged products come from the cross-spectra (Wiener-Khinchin). Unlike `Variogram`, this
-    keeps the lags between channels, and is positive semi-definite, so that it can be inverted.
-    """
-    _, n_channels, n_times = residuals.shape
-    spectra = fft.rfft(residuals * np.sqrt(weights)[:, None, None], 2 * n_times).T.copy()
-    lagged = fft.irfft(spectra @ spectra.conj().mT, axis=0) / (weights.sum() * n_times)
-    total = np.trace(lagged, axis1=1, axis2=2)  # lagged is (lag, channel, channel)
-    if total[0] > 0:
-        lagged += _SEPARABLE * (np.multiply.outer(total / total[0], lagged[0]) - lagged)
-    lags = np.subtract.outer(np.arange(n_times), np.arange(n_times))
-    blocks = lagged[lags] * (1 - np.abs(lags) / n_times)[..., None, None]
-    return blocks.transpose(2, 0, 3, 1).reshape(n_channels * n_times, -1)

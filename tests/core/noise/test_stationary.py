@@ -25,20 +25,3 @@ def test_background_model_gives_the_true_variance_of_a_filter(monkeypatch, basel
     )
     late = np.diag(truth).reshape(2, 40)[:, 20:].sum()
     assert background.variance_in(frame) == pytest.approx(late, rel=0.04)
-
-
-def test_the_noise_covariance_equals_tapered_sums_of_lagged_products():
-    rng = np.random.default_rng(0)
-    noise, weights = rng.standard_normal((6, 2, 5)).cumsum(axis=1), rng.uniform(0.2, 1, 6)
-
-    def lagged(lag):
-        if lag < 0:
-            return lagged(-lag).T
-        products = np.einsum("n,nct,ndt->cd", weights, noise[..., lag:], noise[..., : 5 - lag])
-        return products / (5 * weights.sum())
-
-    found = _stationary.block_toeplitz_covariance(noise, weights).reshape(2, 5, 2, 5)
-    for i, j in np.ndindex(5, 5):
-        separable = lagged(0) * np.trace(lagged(i - j)) / np.trace(lagged(0))
-        expected = (0.7 * lagged(i - j) + 0.3 * separable) * (1 - abs(i - j) / 5)
-        assert_allclose(found[:, i, :, j], expected, atol=1e-12)
