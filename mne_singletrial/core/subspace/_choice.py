@@ -12,7 +12,8 @@ import numpy as np
 from scipy import fft
 
 from mne_singletrial.core.noise._stationary import Variogram
-from ._estimate import Subspace, gains, leading_eigenvectors, transform_of
+from ._eigen import leading_eigenvectors
+from ._estimate import Subspace, gains, transform_of
 
 # For a weak response the least squared error is had by shrinking everything to zero, which
 # measures nothing. So a choice must keep this share of the trials' average.
@@ -54,14 +55,14 @@ def fit_subspace(
     one that keeps most. No ``frame`` and an infinite ``alpha`` give principal component regression.
     """
     # The eigenvalues just past the last one used say how firmly the subspace is determined.
-    most = n_components or _MAX_COMPONENTS
-    values, vectors = leading_eigenvectors(trials, most + 4)
+    most, given = n_components or _MAX_COMPONENTS, n_components is not None and alpha is not None
+    values, vectors = leading_eigenvectors(trials, most if given else most + 4)
     most = min(most, len(values))
     transform = transform_of(frame)
     overlap = transform.forward(vectors)
     del vectors  # with few trials they are as large as the data
     stacked = overlap.reshape(len(values), np.prod(overlap.shape[1:]))
-    if most == 0 or (n_components is not None and alpha is not None):
+    if most == 0 or given:
         return Subspace(stacked[:most], alpha or 0.0)
 
     coordinates = transform.forward(trials).reshape(len(trials), -1)

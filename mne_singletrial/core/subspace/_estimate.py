@@ -9,12 +9,8 @@ Principal component regression is the limit of no basis and an infinite alpha.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from mne_singletrial.core.signal._bases import Frame, Identity
-
-_MAX_GRAM = 1024  # above this size, Lanczos iteration costs less than the full product
 
 
 @dataclass(frozen=True)
@@ -56,31 +52,3 @@ def gains(alpha: float, inside: np.ndarray) -> tuple[float, np.ndarray]:
 def transform_of(frame: np.ndarray | None) -> Frame | Identity:
     """Give the coordinates along an orthonormal frame; None is the identity."""
     return Identity() if frame is None else Frame(frame)
-
-
-def leading_eigenvectors(trials: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Decompose the uncentred second moment of the stacked channels (equation 11).
-
-    ``trials`` are (trial, channel, time). Give at most ``count`` non-zero eigenvalues, largest
-    first, and their eigenvectors (vector, channel, time).
-    """
-    stacked = trials.reshape(len(trials), -1)
-    wide = stacked if len(stacked) <= stacked.shape[1] else stacked.T
-    size = len(wide)
-    count = min(count, size)
-    if size <= max(_MAX_GRAM, 4 * count):
-        # Transposed, the product is in LAPACK's order and needs no copy.
-        last = (size - count, size - 1)
-        values, vectors = linalg.eigh((wide @ wide.T).T, overwrite_a=True, subset_by_index=last)
-    elif energy := np.vecdot(wide, wide).sum():
-        # ARPACK's tolerance has an absolute floor, which volts and teslas would fall under.
-        gram = LinearOperator((size, size), lambda v: wide @ (v @ wide) / energy, dtype=float)
-        values, vectors = eigsh(gram, count, v0=np.random.default_rng(0).standard_normal(size))
-        values *= energy
-    else:
-        values, vectors = np.zeros(1), np.zeros((size, 1))
-    kept = np.flatnonzero(values > values[-1] * size * np.finfo(float).eps * 10)[::-1]
-    values, vectors = values[kept], vectors[:, kept].T
-    if wide is stacked:
-        vectors = (vectors / np.sqrt(values)[:, None]) @ stacked
-    return values / len(trials), vectors.reshape(len(kept), *trials.shape[1:])
