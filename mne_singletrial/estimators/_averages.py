@@ -9,13 +9,16 @@ from mne_singletrial._log import Verbose
 from mne_singletrial.contract._arguments import check_count
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
-from mne_singletrial.core._memory import blocks
 from mne_singletrial.core.signal._averages import (
     Average,
+    InTurn,
     best_width,
     block_average,
+    block_in_turn,
     exponential_average,
+    exponential_in_turn,
     moving_average,
+    moving_in_turn,
     within_runs,
 )
 from mne_singletrial.core.signal._runs import run_slices
@@ -25,6 +28,8 @@ class _Average(EpochsEstimator):
     """An average over a run's good trials. An outlier gets the estimate of the one before it."""
 
     _average: Average
+    _in_turn: InTurn
+    _writes_all = True
 
     def __init__(
         self,
@@ -51,23 +56,16 @@ class _Average(EpochsEstimator):
                 self.width_[label] = check_count("width, unless 'auto',", self.width)
 
     def _estimate(self, trials: Trials, out: np.ndarray) -> None:
-        n_times = len(trials.times)
         for label, rows in trials.groups.items():
-            good = rows[trials.good[rows]]
-            average, source = within_runs(self._average, trials.runs[good]), _sources(trials, rows)
-            for channel in range(out.shape[1]):
-                for part in blocks(n_times, 8 * len(rows), 2**19):
-                    estimate, _ = average(trials.data[good, channel, part], self.width_[label])
-                    out[rows, channel, part] = estimate[source]
-
-
-def _sources(trials: Trials, rows: np.ndarray) -> np.ndarray:
-    """Give each row the place, among the good ones, of its run's latest so far, or else first."""
-    good = trials.good[rows]
-    source = np.cumsum(good) - 1
-    for part in run_slices(trials.runs[rows], good):
-        source[part] = source[part].clip(min=good[: part.start].sum())
-    return source
+            for part in run_slices(trials.runs[rows], trials.good[rows]):
+                run, good = rows[part], trials.good[rows[part]]
+                averages = self._in_turn(
+                    [trials.data[row] for row in run[good]], self.width_[label]
+                )
+                # Outliers at the start of a run get the estimate of its first good trial.
+                good[good.argmax()], average = False, next(averages)
+                for row, advances in zip(run, good, strict=True):
+                    out[row] = average = next(averages) if advances else average
 
 
 def _thinned(trials: Trials, rows: np.ndarray) -> np.ndarray:
@@ -113,6 +111,7 @@ class MovingAverage(_Average):
     """
 
     _average = staticmethod(moving_average)
+    _in_turn = staticmethod(moving_in_turn)
 
 
 class ExponentialAverage(_Average):
@@ -150,6 +149,7 @@ class ExponentialAverage(_Average):
     """
 
     _average = staticmethod(exponential_average)
+    _in_turn = staticmethod(exponential_in_turn)
 
 
 class SubAverage(_Average):
@@ -187,3 +187,4 @@ class SubAverage(_Average):
     """
 
     _average = staticmethod(block_average)
+    _in_turn = staticmethod(block_in_turn)
