@@ -80,6 +80,7 @@ class WoodyFilter(EpochsTracker):
     """
 
     _min_trials_to_transform = 0
+    _writes_all = True
     _difference: Difference | None = None
 
     def __init__(
@@ -163,7 +164,7 @@ class WoodyFilter(EpochsTracker):
         if self._difference:
             self._difference.add(trials, out, sign)
 
-    def _fit(self, trials: Trials) -> None:
+    def _fit(self, trials: Trials) -> Match:
         if self.fmax is not None:
             check_number("fmax", self.fmax, 0, strict=True)
         self._difference = None
@@ -184,13 +185,14 @@ class WoodyFilter(EpochsTracker):
             delays = _woody.learn_delays(waves[good], self._window, self._reach)
             sums = (
                 shift(trials.data[good[part]], -delays[part]).sum(axis=0)
-                for part in blocks(len(good), trials.data[0].nbytes)
+                for part in blocks(len(good), trials.data[0].nbytes, 2**20)
             )
             templates[label] = np.asarray(sum(sums)) / len(good)
         common = np.average(list(templates.values()), 0, [len(x) for x in matched.values()])
         self.template_: dict[Hashable, np.ndarray] = {
             label: templates.get(label, common) for label in trials.groups
         }
+        return self._match(waves, trials)
 
     def _measure(self, matched: Match, trials: Trials) -> list[Measures]:
         ((site, weights),) = component_sites(self.component_, trials).items()
@@ -210,9 +212,11 @@ class WoodyFilter(EpochsTracker):
     def _draw(self, matched: Match, trials: Trials, out: np.ndarray) -> None:
         delays, gains = matched
         for label, rows in trials.groups.items():
-            out[rows] = self.template_[label]
-        shift(out, delays, out=out)
-        out *= gains[:, None, None]
+            for part in blocks(len(rows), out[0].nbytes, 2**20):
+                chosen = rows[part]
+                templates = np.broadcast_to(self.template_[label], (len(chosen), *out.shape[1:]))
+                moved = shift(templates, delays[chosen])
+                out[chosen] = np.multiply(moved, gains[chosen, None, None], out=moved)
         self._add_subtracted(trials, out)
 
     def _waves(self, data: np.ndarray, trials: Trials) -> np.ndarray:
@@ -224,7 +228,10 @@ class WoodyFilter(EpochsTracker):
     def _infer(self, trials: Trials) -> Match:
         if self._difference:
             trials = self._difference.apply(trials)
-        waves, subtracted = self._waves(trials.data, trials), self._subtracted(trials)
+        return self._match(self._waves(trials.data, trials), trials)
+
+    def _match(self, waves: np.ndarray, trials: Trials) -> Match:
+        subtracted = self._subtracted(trials)
         delays, gains = np.zeros(len(waves)), 1.0 * ~subtracted
         for label, good in trials.good_groups.items():
             if len(good):
