@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 # Matplotlib, the capture of warnings and MNE's log level are not safe in a Dask worker's threads.
 _ONE_AT_A_TIME = threading.Lock()
-_DIED = (
+DIED = (
     "The process that worked on it died. A library may have crashed on the file, or the system "
     "may have ended the process, as it does when memory runs out."
 )
@@ -73,7 +73,7 @@ def _in_processes(
             try:
                 yield from pool([job])
             except BrokenProcessPool:
-                yield name, _DIED
+                yield name, DIED
 
 
 def _on_cluster(
@@ -102,6 +102,6 @@ def _on_cluster(
             try:
                 yield future.result()
             except distributed.KilledWorker:
-                yield names[future], _DIED
+                yield names[future], DIED
             except Exception as error:  # such as a worker without this package
                 yield names[future], f"The cluster could not run it: {error!r}"

@@ -1,7 +1,7 @@
 """Means over trials or recordings: their errors, and tests of them."""
 
 import numpy as np
-from scipy.stats import ttest_1samp
+from scipy import special
 
 from mne_singletrial.core.signal._measures import orient
 
@@ -45,6 +45,7 @@ def shuffle_test(one: np.ndarray, other: np.ndarray, mode: str) -> tuple[int, fl
 
 def t_test(values: list[float]) -> tuple[float, float, float, float]:
     """Give the mean, the two ends of its 95% interval, and the p-value."""
-    test = ttest_1samp(values, 0)
-    low, high = test.confidence_interval()
-    return float(np.mean(values)), low, high, test.pvalue
+    mean, freedom = float(np.mean(values)), len(values) - 1
+    error = np.std(values) / np.sqrt(freedom)
+    reach = special.stdtrit(freedom, 0.975) * error
+    return mean, mean - reach, mean + reach, 2 * special.stdtr(freedom, -abs(mean) / error)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from mne_singletrial.contract._conditions import as_label, named_by
 from mne_singletrial.contract._units import channel_unit, site_channels
@@ -15,6 +16,13 @@ from ._common import GREY, color, finish, grid, text, tidy
 from ._scalp import draw_map
 
 _MOST_LABELS = 12
+
+
+class _PlainLog(LogFormatter):
+    """Labels a logarithmic axis with 0.1, 1 and 10, which need no typesetting of formulas."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(x, pos) and f"{x:g}"
 
 
 def plot_component_model(
@@ -89,6 +97,7 @@ def plot_component_model(
             density = scale * tracker.noise_[j, i]
             row[2].semilogy(tracker.frequencies_, density, color=(GREY, color(0))[i], label=label)
         row[2].set(title="Noise", xlabel="Frequency (Hz)", ylabel=f"{name}/√Hz")
+        row[2].yaxis.set(major_formatter=_PlainLog(), minor_formatter=_PlainLog())
         low, high = row[2].get_ylim()
         row[2].set_ylim(top=high * (high / low) ** 0.25)  # room for the legend
         row[2].legend(frameon=False, fontsize="small", loc="upper right")

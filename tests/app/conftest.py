@@ -17,7 +17,7 @@ from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.cli._main import main
 from mne_singletrial.app.io._read import read_recording
 from mne_singletrial.app.preprocess._prepare import prepare
-from mne_singletrial.app.report import _figures, _html, _page
+from mne_singletrial.app.report import _document, _figures, _html, _page
 
 CODES = {"standard": 1, "target": 6, "response": 9}
 
@@ -175,7 +175,7 @@ def track(tmp_path, capsys, monkeypatch):
     Drawing takes most of a run, so the report has no figures unless they are asked for.
     """
     draw, thumbnail = _page._add_figures, _figures.thumbnail
-    add_plot = _html.Page.add_plot
+    add_plot = _document.Page.add_plot
 
     def caption_only(page, figure, title, caption, section=None):
         plt.close(figure)
@@ -184,7 +184,7 @@ def track(tmp_path, capsys, monkeypatch):
     def run(*arguments, method="moving-average", out=tmp_path / "out", figures=False):
         monkeypatch.setattr(_page, "_add_figures", draw if figures else lambda *_: None)
         monkeypatch.setattr(_figures, "thumbnail", thumbnail if figures else lambda *_: "")
-        monkeypatch.setattr(_html.Page, "add_plot", add_plot if figures else caption_only)
+        monkeypatch.setattr(_document.Page, "add_plot", add_plot if figures else caption_only)
         chosen = ["--method", method] if method else []
         try:
             status = main(["track", *map(str, arguments), *chosen, "--out", str(out)])

@@ -91,11 +91,11 @@ class GroupAnalysis:
         self.person = "subject" if shares_subjects(table.assign(**{PERSON: table[noun]})) else noun
         self._tested = tested = distinct(self.sites)
         shown, factor = [site for site in tested if site in self.shown], by or "condition"
-        defaults = [test for site in shown for test in default_tests(site, factor)]
-        self.tests = [
-            run_formula(site, text) for text in self.formulas for site in tested
-        ] or defaults
+        asked = [run_formula(site, text) for text in self.formulas for site in tested]
         # A formula with the factor has the default test's weakness, whatever else it holds.
+        weak = {test.site for test in asked if factor in test.formula} if asked else shown
+        defaults = [test for site in shown if site in weak for test in default_tests(site, factor)]
+        self.tests = asked or defaults
         compared = {
             (test.site, test.terms["measure"].iloc[0])
             for test in self.tests

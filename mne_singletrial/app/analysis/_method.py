@@ -92,6 +92,7 @@ class Fit:
         self.groups = trials.groups
         self.converged = not self.tracked or model.converged_
         self.baseline = baseline_samples(settings.components, trials) if self.tracked else None
+        self._aligned: dict[str, list[mne.BaseEpochs]] = {}
         self._views: dict[Any, View] = {}
         self._controls: dict[str | None, tuple[mne.BaseEpochs, pd.DataFrame]] = {}
 
@@ -142,11 +143,10 @@ class Fit:
         noise, rng = self.measured.copy(), np.random.default_rng(0)
         data = noise.get_data(copy=False)
         for rows in sorted(self.groups.values(), key=lambda rows: noise.events[rows[0], 2]):
-            rows, following = np.sort(rows[self.good[rows]]), 0.0
+            rows, following = np.sort(rows[self.good[rows]]), np.zeros(())
             if line_up is not None and (locked := rows[line_up.usable[rows]]).size:
-                lined = line_up.forward(data)
-                lined[:] = lined[locked].mean(axis=0)
-                following = line_up.back(lined, data.shape[2])[rows]
+                mean = line_up.forward(data, locked).mean(axis=0, keepdims=True)
+                following = line_up.back(mean, data.shape[2], rows)
             data[rows] -= following
             make_steady(data, rows, rng)
             data[rows] += following
@@ -162,4 +162,6 @@ class Fit:
 
     def align(self, component: str) -> list[mne.BaseEpochs]:
         """Align the measured trials on a component, and then a control, if the method can."""
-        return [self._align(component, control) for control in (False, True) if self._align]
+        if self._align and component not in self._aligned:  # its groups ask in turn
+            self._aligned = {component: [self._align(component, x) for x in (False, True)]}
+        return self._aligned.get(component, [])

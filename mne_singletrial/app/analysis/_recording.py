@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mne_singletrial import stats
-from mne_singletrial.contract._table import MEASURES, has_flag, is_subtracted
+from mne_singletrial.contract._table import MEASURES, is_subtracted
 from ._method import Fit
-from ._result import Result, valued, view_of
+from ._result import Result, valued
 from ._summary import Effect, group_name
 
 USED, OUTLIER = "measured", "outlier"
@@ -26,14 +26,12 @@ class Analysis:
         self.results: list[Result] = []
         self.contrasts: list[Contrast] = []
         for (component, _), site in fit.table.groupby(["component", "channel"], sort=False):
-            peakless = (has_flag(site, "absent") | has_flag(site, "few")).all()
-            aligned = fit.align(component) if view_of(fit, site).plain and not peakless else []
             shown = np.isin(fit.measured.selection, valued(site[~is_subtracted(site)])["epoch"])
             if not shown.any():
                 raise ValueError(
                     f"No trial is left to measure {component} in, but those subtracted."
                 )
-            here = [Result(fit, site, label, aligned) for label in _labels(fit, shown)]
+            here = [Result(fit, site, label) for label in _labels(fit, shown)]
             self.results += here
             self.contrasts += _contrasts(here) if fit.tracked else []
         decided = np.where(ledger.index.isin(fit.measured.selection[fit.good]), USED, OUTLIER)

@@ -46,15 +46,13 @@ def valued(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 class Result:
-    """What a group's rows in ``site`` show. ``aligned`` is what ``Fit.align`` gives.
+    """What a group's rows in ``site`` show.
 
     Tables are in SI units. The rest is in the units shown, and leaves the artefacts out. All
     is as the component's ``view`` has it: of the difference wave, and timed from the lock.
     """
 
-    def __init__(
-        self, fit: Fit, site: pd.DataFrame, label: Hashable, aligned: list[mne.BaseEpochs]
-    ) -> None:
+    def __init__(self, fit: Fit, site: pd.DataFrame, label: Hashable) -> None:
         self.fit, self.label, self.view = fit, label, view_of(fit, site)
         view, component = self.view, component_of(fit, site)
         site = view.rows(site)
@@ -75,7 +73,6 @@ class Result:
         self.subtracted_waves = self._waves(view.measured, self.subtracted)
         self.average, self.from_baseline = self._average(None), self._average(view.baseline)
         self.estimate = subtract_baseline(self._waves(view.estimates), view.baseline).mean(axis=0)
-        self.aligned = [self._waves(epochs).mean(axis=0) for epochs in aligned]
         # The group's average before anything was subtracted, and that of the subtracted trials.
         self.wholes = [
             mean_and_error(self._waves(view.whole, each))
@@ -104,8 +101,10 @@ class Result:
     def control(self) -> tuple[mne.BaseEpochs, pd.DataFrame, list[np.ndarray]]:
         """Give the noise control's trials and rows, and the aligned averages of both sets."""
         noise, table = self.fit.noise_control(self.view)
-        aligned = self.aligned
-        if self.fit.aligns and not self.view.plain:  # the method aligns the trials as they were cut
+        aligned = []
+        if self.view.plain:
+            aligned = [self._waves(each).mean(axis=0) for each in self.fit.align(self.component)]
+        elif self.fit.aligns:  # the method aligns the trials as they were cut
             sets = (self.view.measured, self.rows), (noise, table.loc[self.rows.index])
             aligned = [self._align(*each) for each in sets]
         return noise, table, aligned

@@ -12,6 +12,7 @@ from mne_singletrial.contract._difference import without_reference
 from mne_singletrial.contract._trials import Trials
 
 STIMULUS = "Stimulus"  # a column of lined-up trials: when their own event came
+_ALL = slice(None)
 
 
 class LineUp:
@@ -35,14 +36,14 @@ class LineUp:
         last = max(n_times - 1 - shared.max(), round(max(c.tmax for c in components) * sfreq) + 1)
         self._zeros, self._lags = zeros.astype(int), np.arange(int(first), int(last) + 1)
 
-    def forward(self, data: np.ndarray) -> np.ndarray:
-        """Line up ``data`` (trial, channel, time)."""
-        samples = (self._zeros[:, None] + self._lags).clip(0, data.shape[2] - 1)
-        return np.take_along_axis(data, samples[:, None], axis=2)
+    def forward(self, data: np.ndarray, rows: np.ndarray | slice = _ALL) -> np.ndarray:
+        """Line up ``data[rows]`` (trial, channel, time)."""
+        samples = (self._zeros[rows, None] + self._lags).clip(0, data.shape[2] - 1)
+        return np.take_along_axis(data[rows], samples[:, None], axis=2)
 
-    def back(self, lined: np.ndarray, n_times: int) -> np.ndarray:
-        """Undo :meth:`forward`. Beyond their span, the trials hold their outermost values."""
-        samples = np.arange(n_times) - self._zeros[:, None] - self._lags[0]
+    def back(self, lined: np.ndarray, n_times: int, rows: np.ndarray | slice = _ALL) -> np.ndarray:
+        """Undo :meth:`forward`; one wave may stand for all. Its outermost values go on."""
+        samples = np.arange(n_times) - self._zeros[rows, None] - self._lags[0]
         return np.take_along_axis(lined, samples.clip(0, len(self._lags) - 1)[:, None], axis=2)
 
     def epochs(self, epochs: mne.BaseEpochs) -> mne.BaseEpochs:

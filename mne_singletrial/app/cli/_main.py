@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
@@ -13,6 +14,7 @@ from typing import Any, NoReturn
 from mne_singletrial import __version__
 from mne_singletrial.app._settings import BAND, CHANNEL, DEBUG, METHOD, METHODS, MODES, WINDOW
 from mne_singletrial.contract._named import NAMES
+from ._process import importing, one_thread
 from ._spelling import spell_out
 
 
@@ -22,9 +24,13 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status."""
+    """Run the command, and return its exit status.
+
+    Without ``argv`` it takes the process for its own: it tunes it, and may fork workers from it.
+    """
     words = list(sys.argv[1:] if argv is None else argv)
     args = build_parser().parse_args(spell_out(words) if words[:1] == ["track"] else words)
+    args.own_process = argv is None
     os.environ.setdefault("MPLBACKEND", "Agg")  # figures go to files, also in worker processes
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console may lack the letters of a file's name
@@ -32,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
-            return int(import_module(f"{__package__}._{args.command}").run(args))
+            return _run(args)
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)
         return 130
@@ -41,6 +47,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         print(f"error: {error or 'out of memory'}", file=sys.stderr)
         return 1
+
+
+def _run(args: argparse.Namespace) -> int:
+    if args.own_process and args.command != "detect":
+        one_thread()
+    with importing() if args.own_process else nullcontext():
+        command = import_module(f"{__package__}._{args.command}")
+    return int(command.run(args))
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -205,6 +219,7 @@ def _add_track_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("running").add_argument
     add("--jobs", type=int, default=1, metavar="N", help="recordings at once; -1 for every core")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler's address or scheduler file")
+    add("--no-reports", action="store_true", help="skip each recording's report, not the group's")
     add("--overwrite", action="store_true", help="replace results of other inputs or settings")
 
 

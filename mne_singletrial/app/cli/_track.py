@@ -98,8 +98,10 @@ def run(args: argparse.Namespace) -> int:
         metadata=args.metadata,
         participants=args.participants,
         formulas=args.formula,
+        reports=not args.no_reports,
         n_jobs=args.jobs,
         scheduler=args.scheduler,
+        own_process=args.own_process,
         overwrite=args.overwrite,
         say=lambda line: print(line, flush=True),
     )

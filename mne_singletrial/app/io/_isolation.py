@@ -28,7 +28,7 @@ def isolated(function: Callable[[Path], T], path: Path) -> T:
     """Return ``function(path)``, or raise what it raises. Both must be fit for pickling."""
     with tempfile.TemporaryDirectory() as folder:
         reply = Path(folder, "reply")
-        status = (_fork if _may_fork() else _spawn)(function, path, reply)
+        status = (_fork if may_fork() else _spawn)(function, path, reply)
         if status or not reply.exists():
             raise CrashError(signal.strsignal(-status) if status < 0 else f"exit status {status}")
         result, error = pickle.loads(reply.read_bytes())
@@ -37,7 +37,7 @@ def isolated(function: Callable[[Path], T], path: Path) -> T:
     return result
 
 
-def _may_fork() -> bool:
+def may_fork() -> bool:
     """A fork saves the imports, but another thread's locks, or macOS's libraries, would hang it."""
     return sys.platform == "linux" and threading.active_count() == 1
 

@@ -1,7 +1,6 @@
 """The figures of one recording's trials that only the reports need."""
 
 import base64
-import io
 from collections.abc import Iterable
 from typing import Any
 
@@ -20,6 +19,7 @@ from mne_singletrial.contract._units import site_channels
 from mne_singletrial.viz._common import GREY, color, grid, share_y, text, tidy
 from mne_singletrial.viz._image import plot_comparison, plot_erp_image
 from mne_singletrial.viz._peaks import plot_peaks
+from ._png import render
 from ._words import capital, origin
 
 
@@ -118,10 +118,8 @@ def thumbnail(result: Result, title: str) -> str:
     count_from(figure.axes, result.summary.get("locked_to"))
     figure.set_size_inches(4.4, 3.8)
     figure.legends.clear()
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=90)
     plt.close(figure)
-    return base64.b64encode(buffer.getvalue()).decode()
+    return base64.b64encode(render(figure, dpi=90)).decode()
 
 
 def _pick(epochs: mne.BaseEpochs, rows: pd.DataFrame) -> mne.BaseEpochs:

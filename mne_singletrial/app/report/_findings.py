@@ -36,6 +36,11 @@ def headline(summary: Summary) -> str:
     )
 
 
+def recorded(records: dict[str, dict], kind: str) -> list[str]:
+    """List every recording's notes, or its alerts, which records of 0.1 lack."""
+    return [f"{name}: {text}" for name, r in records.items() for text in r.get(kind, [])]
+
+
 def alerts(analysis: Analysis) -> list[str]:
     """Say what makes a recording's results unfit to report."""
     found = []

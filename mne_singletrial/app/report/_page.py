@@ -1,49 +1,35 @@
 """One recording's report."""
 
-from typing import Any
-
 import pandas as pd
 
 from mne_singletrial import viz
-from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._recording import USED, Analysis
 from mne_singletrial.app.analysis._result import Result
-from mne_singletrial.app.analysis._stored import procedure, store_waves
 from . import _figures, _findings, _html, _tables
 from ._agreement import plot_agreement
+from ._document import Page
+from ._outline import MOST_RESULTS, findings
 from ._words import caution, title
-
-_MOST_RESULTS = 12  # with sentences and figures of their own
-_MOST_THUMBNAILS = 4
 
 
 def build_report(
     name: str, analysis: Analysis, inputs: dict[str, str], understood: list[str], notes: list[str]
-) -> tuple[_html.Page, dict[str, Any]]:
-    """Build the report. Also give what the console and the group's report need of it.
-
-    ``inputs`` maps each file that was read to its SHA-256.
-    """
-    fit, results, fates = analysis.fit, analysis.results, analysis.fates
-    shown = results[:_MOST_RESULTS]
-    summaries, alerts = [result.summary for result in results], _findings.alerts(analysis)
-    done = "used" if any(result.view.line_up for result in results) else "measured"
-    findings = [[_findings.account(fates, done)], *map(_findings.describe, shown)]
-    findings += [[_findings.describe_contrast(c)] for c in analysis.contrasts if c[0] in shown]
-
+) -> Page:
+    """Build the report. ``inputs`` maps each file that was read to its SHA-256."""
+    fit, fates = analysis.fit, analysis.fates
     advice = "Read the notes and warnings below before using these figures."
-    report = _html.Page(name)
+    report = Page(name)
     report.add_section(
         "What was found",
-        _html.alert(alerts),
-        *map(_html.statement, findings),
+        _html.alert(_findings.alerts(analysis)),
+        *map(_html.statement, findings(analysis)),
         _html.paragraph(advice) if notes else "",
-        _tables.summary_table(summaries),
+        _tables.summary_table([result.summary for result in analysis.results]),
         _html.paragraph(caution(fit.table, fit.settings)),
     )
     report.add_section("What was understood", _html.bullets(understood))
     report.add_section("Notes and warnings", _html.bullets(notes))
-    _add_figures(report, analysis, shown)
+    _add_figures(report, analysis, analysis.results[:MOST_RESULTS])
     report.add_section(
         "Trials",
         _tables.tally_table(pd.crosstab(fates["condition"], fates["fate"]), "Event"),
@@ -60,23 +46,10 @@ def build_report(
         _html.paragraph("The files read, with their SHA-256:"),
         _html.table(inputs),
     )
-
-    used = f"{(fates['fate'] == USED).sum()} of {count(len(fates), 'trial')}"
-    return report, {
-        "headline": "; ".join([used, *map(_findings.headline, summaries[:2])]),
-        "findings": [sentence for group in findings for sentence in group],
-        "understood": understood,
-        "notes": notes,
-        "alerts": alerts,
-        "summaries": summaries,
-        "waves": store_waves(results),
-        "procedure": procedure(fit, notes),
-        "fates": {fate: int(n) for fate, n in fates["fate"].value_counts().items()},
-        "images": {title(r.summary): _figures.thumbnail(r, name) for r in shown[:_MOST_THUMBNAILS]},
-    }
+    return report
 
 
-def _add_figures(report: _html.Page, analysis: Analysis, shown: list[Result]) -> None:
+def _add_figures(report: Page, analysis: Analysis, shown: list[Result]) -> None:
     fit = analysis.fit
     caption = (
         "The plain average of the measured trials, with one standard error on either side. Grey "

@@ -49,6 +49,7 @@ def track_study(
     participants: PathLike | pd.DataFrame | None = None,
     formulas: str | Sequence[str] | None = None,
     formula: str | Sequence[str] | None = None,
+    reports: bool = True,
     n_jobs: int = 1,
     scheduler: Any = None,
     overwrite: bool = False,
@@ -139,6 +140,9 @@ def track_study(
         recordings or more, and a new one needs no new fit.
     formula : str | list of str | None
         The same as ``formulas``, spelled as the flag is.
+    reports : bool
+        Whether each recording gets a report of its own, which takes most of the time. The group's
+        is written either way. A later call with ``True`` makes those that are missing.
     n_jobs : int
         How many recordings to work on at once; -1 for one on each core.
     scheduler : distributed.Client | str | path-like | None
@@ -206,6 +210,7 @@ def track_study(
             metadata=metadata,
             participants=participants,
             formulas=[*_texts(formulas), *_texts(formula)],
+            reports=reports,
             n_jobs=n_jobs,
             scheduler=scheduler,
             overwrite=overwrite,

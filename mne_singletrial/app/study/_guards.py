@@ -44,12 +44,13 @@ def survey(jobs: dict[str, Job], store: Store) -> tuple[list[str], list[str]]:
         record = store.read(job.key)
         present = any((store.folder / file).exists() for file in job.outputs)
         change = _change(job, record) if record and (present or name in tabled) else None
-        if foreign := store.foreign(job.key, job.outputs):
+        asked = [file for file in job.outputs if file not in job.skipped]
+        if not (change or record.get("failed")) and store.complete(job.key, asked, job.skipped):
+            done.append(name)
+        elif foreign := store.foreign(job.key, asked):
             obstacles += [_EDITED.format(file) for file in foreign]
         elif change and record["finished"]:
             obstacles.append(f"{name} ({change})")
-        elif present and store.complete(job.key) and not record.get("failed"):
-            done.append(name)
     foreign = store.foreign(STUDY, [TABLE, GROUP] if len(jobs) > 1 else [TABLE])
     obstacles += [_EDITED.format(file) for file in foreign]
     owners = {str(path): job for job in jobs.values() for path in job.paths.values()}

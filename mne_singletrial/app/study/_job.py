@@ -19,7 +19,7 @@ from mne_singletrial.app.io._estimates import describe_saving, save_estimates
 from mne_singletrial.app.io._read import source_files
 from mne_singletrial.app.io._table import for_people, to_record
 from mne_singletrial.app.preprocess.behaviour._logs import Sheet
-from mne_singletrial.app.report._page import build_report
+from mne_singletrial.app.report._outline import outline
 from mne_singletrial.app.report._understood import understood
 from ._bulletins import post
 from ._intake import Intake, cause
@@ -42,7 +42,8 @@ class Membership:
 class Job:
     """A recording or a subject's runs, what to do with them, and the folder for the results.
 
-    ``sheets`` has each recording's metadata, or the reason why it has none.
+    ``sheets`` has each recording's metadata, or the reason why it has none. ``report`` says whether
+    it is to have a report of its own, on which no result depends.
     """
 
     name: str
@@ -50,6 +51,7 @@ class Job:
     sheets: dict[str, Sheet | str]
     settings: Settings
     out: Path
+    report: bool = True
     group: Membership | None = None
 
     @property
@@ -64,8 +66,18 @@ class Job:
 
     @property
     def outputs(self) -> list[str]:
-        """The names of its files."""
-        return [f"{self.name}-epo.fif", f"{self.name}.html"]
+        """The names of the files that it may have."""
+        return [f"{self.name}-epo.fif", self.page]
+
+    @property
+    def page(self) -> str:
+        """The name of its report."""
+        return f"{self.name}.html"
+
+    @property
+    def skipped(self) -> list[str]:
+        """Those of its files that are not asked for this time."""
+        return [] if self.report else [self.page]
 
     def recipe(self) -> dict[str, Any]:
         """Describe all that the result depends on but the recordings, as JSON would hold it."""
@@ -136,10 +148,16 @@ def _process(job: Job) -> None:
         analysis = Analysis(fit, prepared.ledger)
         subject = job.name if job.settings.subject else None
         rows = for_people(fit.table, fit.measured, prepared.ledger, subject, fit.locks())
-        report, summary = build_report(job.name, analysis, intake.inputs, told, notes + later)
-        record = {"recipe": job.recipe(), "digests": intake.digests, "table": to_record(rows)}
-        record |= summary | {"fit_notes": later, "failed": intake.failed}
-        record |= {"members": job.group.members} if job.group else {}
-        with store.publishing(job.key, record) as stage:
+        basis = {"recipe": job.recipe(), "digests": intake.digests, "failed": intake.failed}
+        basis |= {"members": job.group.members} if job.group else {}
+        record = basis | {"table": to_record(rows), "fit_notes": later}
+        record |= outline(job.name, analysis, told, notes + later)
+        # An earlier report stays only if it tells of this very result.
+        same = (basis | {"finished": True}).items() <= store.read(job.key).items()
+        with store.publishing(job.key, record, job.skipped if same else []) as stage:
             save_estimates(fit.estimates, stage / job.outputs[0])
-            report.save(stage / job.outputs[1], open_browser=False)
+            if job.report:
+                from mne_singletrial.app.report._page import build_report  # mne.Report is heavy
+
+                page = build_report(job.name, analysis, intake.inputs, told, notes + later)
+                page.save(stage / job.page)

@@ -1,24 +1,49 @@
 """Running jobs, and saying what each has understood and found."""
 
 import textwrap
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, Self
 
-from mne_singletrial._workers import Outcome, run_jobs
+from joblib import effective_n_jobs
+
+from mne_singletrial._workers import DIED, Outcome, Work, run_jobs
+from mne_singletrial.app.io._isolation import may_fork
 from ._bulletins import listening
+from ._forks import Forks, map_in_forks
 from ._job import Job
 from ._store import Record, Store
 
 
-@dataclass(frozen=True)
 class Crew:
-    """Where jobs run, the folder that they write to, and where their progress goes."""
+    """Where jobs run, the folder that they write to, and where their progress goes.
 
-    store: Store
-    n_jobs: int
-    scheduler: Any
-    say: Callable[[str], object]
+    The command's ``own_process`` is forked where that is safe, and those workers stay until the
+    ``with`` block ends. A user's program may hold what a fork would break, such as windows.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        n_jobs: int,
+        scheduler: Any,
+        say: Callable[[str], object],
+        own_process: bool = False,
+    ) -> None:
+        self.store, self.scheduler, self.say = store, scheduler, say
+        self.n_jobs, self._own_process = effective_n_jobs(n_jobs), own_process
+        self._forks = Forks(lambda task: task[0](task[1]), self.n_jobs)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: object, *_: object) -> None:
+        self._forks.close(abruptly=error is not None)
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterable[Any]:
+        """Do as ``map`` does, on several cores if that is asked for and needs no new imports."""
+        if self._will_fork(len(items)):
+            return map_in_forks(function, items, self.n_jobs)
+        return map(function, items)
 
     def show(self, title: str, lines: list[str]) -> None:
         """Say a title, with a list under it."""
@@ -38,10 +63,13 @@ class Crew:
 
         ``describe`` gives a record's headline, and then any further lines.
         """
-        failures = {}
-        elsewhere = self.scheduler is not None or self.n_jobs != 1
-        outcomes = run_jobs(work, jobs, self.n_jobs, self.scheduler)
-        with listening(self.store, lambda x, y: self.show(f"{x}:", y), poll=elsewhere) as catch_up:
+        failures, forking = {}, self._will_fork(len(jobs))
+        poll = not forking and (self.scheduler is not None or min(self.n_jobs, len(jobs)) > 1)
+        with listening(self.store, lambda x, y: self.show(f"{x}:", y), poll=poll) as catch_up:
+            if forking:
+                outcomes = self._in_forks(work, jobs, catch_up)
+            else:
+                outcomes = run_jobs(work, jobs, self.n_jobs, self.scheduler)
             for number, (name, failure) in enumerate(outcomes, 1):
                 catch_up()
                 record, title = self.store.read(key(jobs[name])), f"[{number}/{len(jobs)}] {name}:"
@@ -55,3 +83,17 @@ class Crew:
                     headline, *lines = describe(record)
                     self.show(f"{title} {headline}", lines)
         return failures
+
+    def _will_fork(self, n_tasks: int) -> bool:
+        several = self.scheduler is None and min(self.n_jobs, n_tasks) > 1
+        return several and self._own_process and may_fork()
+
+    def _in_forks(
+        self, work: Work[None], jobs: dict[str, Job], meanwhile: Callable[[], None]
+    ) -> Iterator[Outcome[None]]:
+        tasks = {name: (work, job) for name, job in jobs.items()}
+        lost = dict.fromkeys(jobs, DIED)
+        for name, outcome in self._forks.run(tasks, meanwhile):
+            del lost[name]
+            yield outcome
+        yield from lost.items()

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,12 @@ from mne_singletrial._log import listing
 from mne_singletrial._workers import check_jobs
 from mne_singletrial.app._settings import GROUP_METHOD, Settings, unit_name
 from mne_singletrial.app._text import count
-from mne_singletrial.app.analysis._group import GroupAnalysis
 from mne_singletrial.app.analysis._method import make_model
 from mne_singletrial.app.io._paths import list_recordings, unique_names
 from mne_singletrial.app.io._table import write_csv
 from mne_singletrial.app.preprocess._names import natural_key
 from mne_singletrial.app.preprocess.behaviour._logs import assign_sheets
-from mne_singletrial.app.report.group._findings import describe_tests, recorded
-from mne_singletrial.app.report.group._page import write_group_report
+from mne_singletrial.app.report._findings import recorded
 from mne_singletrial.stats._formula import check_formula
 from ._cohort import Cohort
 from ._guards import protect_inputs, retire
@@ -62,12 +61,17 @@ def run_study(
     metadata: Any = None,
     participants: Any = None,
     formulas: Sequence[str] = (),
+    reports: bool = True,
     n_jobs: int = 1,
     scheduler: Any = None,
+    own_process: bool = False,
     overwrite: bool = False,
     say: Callable[[str], object],
 ) -> Study:
-    """Bring ``out`` up to date for these recordings. ``say`` is given each line of progress."""
+    """Bring ``out`` up to date for these recordings. ``say`` is given each line of progress.
+
+    If this is the command's ``own_process``, workers may be forked from it.
+    """
     check_jobs(n_jobs)
     make_model(settings)  # a wrong option should be one message, not one for each recording
     check_design(settings)
@@ -80,7 +84,7 @@ def run_study(
         raise ValueError("No recordings were named.")
     paths = dict(zip(unique_names(found, [Path(GROUP).stem]), found, strict=True))
     store = Store(out.expanduser().absolute())
-    jobs, noun = _plan(paths, settings, metadata, store), unit_name(settings)
+    jobs, noun = _plan(paths, settings, metadata, store, reports), unit_name(settings)
     if settings.method == GROUP_METHOD and len(jobs) == 1:
         raise ValueError(
             f"{GROUP_METHOD} learns from several people, and there is only one {noun}. Name more, "
@@ -94,9 +98,12 @@ def run_study(
     subjects = {run: name for name, job in jobs.items() for run in job.paths}
     people = Participants(participants, paths, subjects)
     protect_inputs(jobs, store, people.files)
-    crew = Crew(store, n_jobs, scheduler, say)
+    crew = Crew(store, n_jobs, scheduler, say, own_process)
+    if len(jobs) > 1:  # now, so that forked workers need not import what they share with it
+        import_module("mne_singletrial.app.report.group._page")
     with holding(store):
-        cohort = update(jobs, crew, noun, out, overwrite=overwrite)
+        with crew:
+            cohort = update(jobs, crew, noun, out, overwrite=overwrite)
         failures = cohort.failures
         store.sweep()
 
@@ -115,13 +122,14 @@ def run_study(
         if overwrite:
             retire(jobs, records, store)
         table, alerts = _write_study(jobs, records, failed, people, formulas, cohort, crew)
-    report = GROUP if len(jobs) > 1 else f"{next(iter(jobs))}.html"
-    say(f"Wrote {count(len(table), 'row')} to {out / TABLE}. The report is {out / report}.")
+    report = GROUP if len(jobs) > 1 else next(iter(jobs.values())).page
+    where = f" The report is {out / report}." if reports or len(jobs) > 1 else ""
+    say(f"Wrote {count(len(table), 'row')} to {out / TABLE}.{where}")
     return Study(table, failed, len(paths), alerts)
 
 
 def _plan(
-    paths: dict[str, Path], settings: Settings, metadata: Any, store: Store
+    paths: dict[str, Path], settings: Settings, metadata: Any, store: Store, reports: bool
 ) -> dict[str, Job]:
     """Make a job of each recording, or of each subject's recordings in the order of their names."""
     subjects = find_subjects(settings.subject, paths) if settings.subject else None
@@ -140,6 +148,7 @@ def _plan(
             {name: sheets[name] for name in names if name in sheets},
             settings,
             store.folder,
+            reports,
         )
         for job, names in runs.items()
     }
@@ -172,12 +181,22 @@ def _write_study(
     with crew.store.publishing(STUDY, {"recordings": listed}) as stage:
         write_csv(table, stage / TABLE)
         if len(jobs) > 1:
+            from mne_singletrial.app.analysis._group import GroupAnalysis
+            from mne_singletrial.app.report.group._findings import describe_tests
+            from mne_singletrial.app.report.group._page import write_group_report
+
             noun = unit_name(settings)
             group = GroupAnalysis(table, records, noun, formulas=formulas, odd=odd, doubts=doubts)
-            write_group_report(stage / GROUP, group, list(failed.values()), settings)
+            linked = {name for name in records if _has_report(jobs[name], records[name])}
+            failures = list(failed.values())
+            write_group_report(stage / GROUP, group, failures, settings, linked, crew.map)
             if tests := describe_tests(group):
                 crew.show(f"Across {count(len(records), noun)}:", tests)
             if group.odd:
                 crew.say(f"These stand out, as the report tells: {listing(group.odd, 12)}.")
             alerts += group.problems
     return table, alerts
+
+
+def _has_report(job: Job, record: Record) -> bool:
+    return job.page in record["files"] and (job.out / job.page).is_file()

@@ -12,7 +12,7 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -56,23 +56,31 @@ class Store:
             or (path.exists() and file_digest(path) not in known.get(path.name, []))
         ]
 
-    def complete(self, key: str) -> bool:
-        """Tell whether a record's run finished, and all its files are as it wrote them."""
+    def complete(self, key: str, names: list[str], skipped: Collection[str] = ()) -> bool:
+        """Tell whether a record's run finished, and its files and the named are as it wrote them.
+
+        The ``skipped`` ones do not count.
+        """
         record = self.read(key)
+        needed = {*names, *record.get("files", {})} - {*skipped}
         return (
             record.get("finished", False)
-            and all((self.folder / name).is_file() for name in record["files"])
-            and not self.foreign(key, [])
+            and all((self.folder / name).is_file() for name in needed)
+            and needed.isdisjoint(self.foreign(key, names))
         )
 
     @contextmanager
-    def publishing(self, key: str, record: Record) -> Iterator[Path]:
-        """Give an empty folder; what is written there then appears whole, with its record."""
+    def publishing(self, key: str, record: Record, kept: Collection[str] = ()) -> Iterator[Path]:
+        """Give an empty folder; what is written there then appears whole, with its record.
+
+        The earlier record's other files are removed, unless they are to be ``kept``.
+        """
         with self._scratch() as stage:
             yield stage
             files = sorted(stage.iterdir())
-            new = {file.name: [file_digest(file)] for file in files}
             old = self.read(key).get("files", {})
+            new = {name: old[name] for name in kept if name in old}
+            new |= {file.name: [file_digest(file)] for file in files}
             either = {name: old.get(name, []) + new.get(name, []) for name in old | new}
             self._write(key, record | {"files": either, "finished": False})
             for file in files:

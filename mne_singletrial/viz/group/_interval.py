@@ -1,7 +1,7 @@
 """The interval of a mean across people."""
 
 import numpy as np
-from scipy.stats import t as student
+from scipy.special import stdtrit
 
 
 def mean_interval(*groups: np.ndarray, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
@@ -20,4 +20,4 @@ def mean_interval(*groups: np.ndarray, level: float = 0.95) -> tuple[np.ndarray,
     total = np.where(variance > 0, variance, 1)
     # Welch and Satterthwaite's degrees of freedom, which for one group are its own.
     freedom = 1 / np.where(variance > 0, sum((part / total) ** 2 / df for part, df in parts), 1)
-    return mean, student.ppf((1 + level) / 2, freedom) * np.sqrt(variance)
+    return mean, stdtrit(freedom, (1 + level) / 2) * np.sqrt(variance)

@@ -4,13 +4,12 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
 import pytest
 
-from mne_singletrial.app.report import _html
+from mne_singletrial.app.report import _document
 
 CHANNELS = ["FCz", "Pz", "PO7", "PO8", "C3", "C4"]
 
@@ -77,15 +76,11 @@ def record():
 @pytest.fixture
 def drawn(monkeypatch):
     """The figures of the reports, by title. They are not rendered, which takes most of the time."""
-    figures = {}
+    figures, save = {}, _document.Page.save
 
-    def keep(figure, file, **_):
-        plt.imsave(file, np.zeros((2, 2)), format="png")
-        figures["last"] = figure
+    def keep(page, target, *_):
+        figures.update({place["title"]: part for part, place in page._parts})
+        save(page, target, lambda _, drawn: [b""] * len(drawn))
 
-    def add_image(page, file, title, **_):
-        figures[title] = figures.pop("last")
-
-    monkeypatch.setattr(plt.Figure, "savefig", keep)
-    monkeypatch.setattr(_html.Page, "add_image", add_image)
+    monkeypatch.setattr(_document.Page, "save", keep)
     return figures

@@ -18,7 +18,7 @@ import pytest
 
 import mne_singletrial as st
 from mne_singletrial.app._settings import Settings
-from mne_singletrial.app.report._html import Page
+from mne_singletrial.app.report._document import Page
 from ._text import page, words
 
 NAME = "=1+1 <img src=x onerror=alert(1)> $x^$"
@@ -86,11 +86,13 @@ def test_the_group_report_has_images_trends_reliability_and_rejections(study):
     assert "Its peak cannot be told from noise in nothing" in text
 
 
-def test_a_figure_of_any_width_reaches_the_page_unsheared():
+def test_a_figure_of_any_width_reaches_the_page_unsheared(tmp_path):
     figure, report = plt.figure(figsize=(2.4 + 3.4 * 2, 1)), Page("")
     figure.add_artist(plt.Line2D([0.5, 0.5], [0, 1], color="black"))
     report.add_plot(figure, "A line", "")
-    stored = re.search(r"base64,([^\"]+)", "".join(report.html))[1]
+    report.save(tmp_path / "page.html")
+    text = (tmp_path / "page.html").read_text(encoding="utf-8")
+    stored = re.search(r"<figure.*?base64,([^\"]+)", text, re.DOTALL)[1]
     pixels = plt.imread(io.BytesIO(base64.b64decode(stored)))
     assert np.ptp(pixels[..., 0].argmin(axis=1)) == 0
 

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import mne_singletrial as st
-from mne_singletrial.app.study import _intake, _job, _run
+from mne_singletrial.app.report.group import _page
+from mne_singletrial.app.study import _intake, _job
 
 EVERYONE = "so this changes everyone's"
 
@@ -32,7 +33,7 @@ def files(save):
 @pytest.fixture
 def run(track, monkeypatch):
     """Run the command. The result's ``read`` spells who was read, in order, in this process."""
-    monkeypatch.setattr(_run, "write_group_report", lambda file, *_: file.touch())  # which is slow
+    monkeypatch.setattr(_page, "write_group_report", lambda file, *_: file.touch())  # which is slow
     read, names = _intake.read_recording, []
     monkeypatch.setattr(_intake, "read_recording", lambda x: names.append(x.name[0]) or read(x))
 

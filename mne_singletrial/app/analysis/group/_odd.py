@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from mne_singletrial._log import listing
 from mne_singletrial.app._text import count
@@ -72,7 +72,7 @@ def far_out(values: np.ndarray) -> np.ndarray:
         furthest = np.where(aside, -1, np.abs(values - values[~aside].mean())).argmax()
         aside[furthest] = True
         rest = values[~aside]
-        t = stats.t.isf(_CHANCE / 2 / (len(rest) + 1), len(rest) - 1)
+        t = -stdtrit(len(rest) - 1, _CHANCE / 2 / (len(rest) + 1))
         if abs(values[furthest] - rest.mean()) > t * rest.std(ddof=1) * np.sqrt(1 + 1 / len(rest)):
             far = aside.copy()
     return far

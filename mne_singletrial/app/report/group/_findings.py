@@ -14,11 +14,6 @@ from mne_singletrial.viz.group._effects import decimals, no_result, term_label
 _ON_EDGE = "lies mostly on the window's edge"
 
 
-def recorded(records: dict[str, dict], kind: str) -> list[str]:
-    """List every recording's notes, or its alerts, which records of 0.1 lack."""
-    return [f"{name}: {text}" for name, r in records.items() for text in r.get(kind, [])]
-
-
 def describe_group(result: GroupResult, noun: str = "recording") -> list[str]:
     """Say what was found across recordings, for one component in one of the model's groups."""
     summaries, described = result.summaries, result.described

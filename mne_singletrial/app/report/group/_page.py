@@ -1,5 +1,6 @@
 """The report on a whole study, made from its recordings' records."""
 
+from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
@@ -10,21 +11,31 @@ from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._group import GroupAnalysis
 from mne_singletrial.app.analysis._recording import USED
 from mne_singletrial.app.report import _html, _tables
+from mne_singletrial.app.report._document import Mapper, Page
+from mne_singletrial.app.report._findings import recorded
 from mne_singletrial.app.report._words import capital
 from . import _results
-from ._findings import describe_tests, recorded
+from ._findings import describe_tests
 from ._methods import methods
 
 
 def write_group_report(
-    target: Path, group: GroupAnalysis, failures: list[str], settings: Settings
+    target: Path,
+    group: GroupAnalysis,
+    failures: list[str],
+    settings: Settings,
+    linked: Collection[str] = (),
+    mapper: Mapper = map,
 ) -> None:
-    """Write the report on the recordings that finished, and list those that failed."""
+    """Write the report on the recordings that finished, and list those that failed.
+
+    Those that are ``linked`` have a report beside it. ``mapper`` is as in :meth:`Page.save`.
+    """
     records, noun = group.records, group.noun
     fates = pd.DataFrame([record["fates"] for record in records.values()], list(records))
     n_named = len(records) + (len(failures) if noun == "recording" else 0)
 
-    report = _html.Page(f"Study of {count(n_named, noun)}")
+    report = Page(f"Study of {count(n_named, noun)}")
     report.add_section(
         "What was found",
         _html.alert(recorded(records, "alerts")),
@@ -34,15 +45,20 @@ def write_group_report(
     )
     report.add_section("Recordings that failed", _html.bullets(failures))
     if group.odd:
+        advice = "Look at their own reports"
+        advice += ", which a run without --no-reports makes" * any(
+            x not in linked for x in group.odd
+        )
         report.add_section(
             f"{capital(noun)}s that stand out",
             _html.bullets(f"{name}: {' '.join(texts)}" for name, texts in group.odd.items()),
-            _html.paragraph("They count wherever they have values. Look at their own reports."),
+            _html.paragraph(f"They count wherever they have values. {advice}."),
         )
     _results.add_averages(report, group)
     _results.add_means(report, group)
     _results.add_tests(report, group, settings)
     _results.add_images(report, group)
+    _results.add_thumbnails(report, group, linked)
     _results.add_quality(report, group)
     report.add_section("Trials kept and rejected", _tables.tally_table(fates, capital(noun)))
     report.add_section("Notes and warnings", _html.bullets(_merged(records, "notes", noun)))
@@ -59,7 +75,7 @@ def write_group_report(
             "task, the recording, and whatever was done to the files before."
         ),
     )
-    report.save(target, open_browser=False, verbose="error")
+    report.save(target, mapper)
 
 
 def _overview(group: GroupAnalysis, fates: pd.DataFrame, n_failed: int) -> str:

@@ -1,5 +1,6 @@
 """The sections of the group's report that hold its results, in a paper's order."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from html import escape
 from urllib.parse import quote
@@ -10,6 +11,7 @@ from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.analysis._group import GroupAnalysis
 from mne_singletrial.app.analysis.group._site import MOST_LEVELS, StudySite
 from mne_singletrial.app.report import _html
+from mne_singletrial.app.report._document import Page
 from mne_singletrial.app.report._figures import count_from
 from mne_singletrial.app.report._tables import summary_table
 from mne_singletrial.app.report._words import title
@@ -24,7 +26,7 @@ _MOST_FIGURES = 12  # of one kind
 _MOST_TERMS = 40  # in one figure
 
 
-def add_averages(report: _html.Page, group: GroupAnalysis) -> None:
+def add_averages(report: Page, group: GroupAnalysis) -> None:
     """Add the grand averages and difference waves."""
     noun = group.noun
     for site in group.shown:
@@ -47,7 +49,7 @@ def add_averages(report: _html.Page, group: GroupAnalysis) -> None:
         report.add_plot(figure, heading, caption + _subtraction(site) + _unstored(site))
 
 
-def add_means(report: _html.Page, group: GroupAnalysis) -> None:
+def add_means(report: Page, group: GroupAnalysis) -> None:
     """Add each person's condition means: drawn, in words and in tables."""
     noun = group.noun
     for site in group.shown:
@@ -79,7 +81,7 @@ def add_means(report: _html.Page, group: GroupAnalysis) -> None:
     )
 
 
-def add_tests(report: _html.Page, group: GroupAnalysis, settings: Settings) -> None:
+def add_tests(report: Page, group: GroupAnalysis, settings: Settings) -> None:
     """Add the tests, and then the change over the session."""
     noun = group.noun
     made = [test for test in group.tests if test.terms is not None]
@@ -105,7 +107,7 @@ def add_tests(report: _html.Page, group: GroupAnalysis, settings: Settings) -> N
 
     section = "Change over the session"
     if trends := [text for result in group.results for text in describe_trends(result, noun)]:
-        report.add_html(_html.bullets(trends), "Trends", section=section, tags=("text",))
+        report.add_section("Trends", _html.bullets(trends), section=section)
     caption = (
         f"Means of the {'unpooled values' if group.sites[0].unpooled else 'estimates'} over each "
         f"quarter of a {noun}'s trials, less its own mean. A {noun} without a clear peak counts "
@@ -151,8 +153,8 @@ def _how_tested(group: GroupAnalysis, settings: Settings) -> list[str]:
     return [values, model]
 
 
-def add_images(report: _html.Page, group: GroupAnalysis) -> None:
-    """Add the image of all trials, and then each recording's own."""
+def add_images(report: Page, group: GroupAnalysis) -> None:
+    """Add the image of all trials."""
     channels: dict[tuple, StudySite] = {}  # a channel's components share its trials
     for site in group.shown:
         channels.setdefault(site.view, site)
@@ -185,17 +187,24 @@ def add_images(report: _html.Page, group: GroupAnalysis) -> None:
         heading += f", for {site.component}" * bool(site.minus or site.locked_to)
         report.add_plot(figure, heading, caption + _subtraction(site) + _unstored(site))
 
+
+def add_thumbnails(report: Page, group: GroupAnalysis, linked: Collection[str]) -> None:
+    """Add each recording's own image. Those that are ``linked`` have a report to open."""
     records = group.records
     for shown in dict.fromkeys(key for r in records.values() for key in r["images"]):
-        images = "".join(
-            f'<a href="{quote(name, errors="replace")}.html"><img class="img-fluid" '
-            f'alt="{escape(name)}" src="data:image/png;base64,{record["images"][shown]}"></a>'
-            for name, record in records.items()
-            if shown in record["images"]
-        )
+        images = ""
+        for name in (name for name in records if shown in records[name]["images"]):
+            image = (
+                f'<img class="img-fluid" alt="{escape(name)}" '
+                f'src="data:image/png;base64,{records[name]["images"][shown]}">'
+            )
+            link = f'<a href="{quote(name, errors="replace")}.html">{image}</a>'
+            images += link if name in linked else image
+        opens = f", and opens its {group.noun}'s report"
+        opens += " if there is one" * (len(linked) < len(records))
         caption = (
             "The measured trials in the order of recording, with a dot at each one's estimated "
-            f"latency. Each image has its own scale, and opens its {group.noun}'s report."
+            f"latency. Each image has its own scale{opens if linked else ''}."
         )
         gallery = f'<div class="subjects">{images}</div>'
         line = f"Each {group.noun}'s own image"
@@ -204,7 +213,7 @@ def add_images(report: _html.Page, group: GroupAnalysis) -> None:
         )
 
 
-def add_quality(report: _html.Page, group: GroupAnalysis) -> None:
+def add_quality(report: Page, group: GroupAnalysis) -> None:
     """Add the measurement errors and the reliability."""
     person = group.person
     caption = (
@@ -224,7 +233,7 @@ def add_quality(report: _html.Page, group: GroupAnalysis) -> None:
                 f"The mean amplitude's error includes that of the mean of {site.minus}, and its "
                 "median number of trials includes those."
             )
-        report.add_html(html, f"Reliability across {person}s", section=section, tags=("text",))
+        report.add_section(f"Reliability across {person}s", html, section=section)
 
 
 def _obstacle(site: StudySite) -> str:

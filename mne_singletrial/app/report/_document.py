@@ -1,0 +1,60 @@
+"""A report's sections and figures, and their way into a file."""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
+from mne import Report
+
+from ._png import render
+
+_STYLE = """
+.accordion-body p, .accordion-body li { max-width: 60rem; overflow-wrap: anywhere; }
+.accordion-body th, .accordion-body td { padding-right: 1.2rem; font-size: 0.9rem; }
+.accordion-body td { overflow-wrap: break-word; max-width: 40rem; }
+.accordion-body details { margin-bottom: 1rem; }
+.alert-danger { max-width: 60rem; }
+.figure-caption { max-width: 55rem; margin: 0.5rem auto 0; }
+.subjects { display: grid; grid-template-columns: repeat(auto-fill, minmax(19rem, 1fr)); }
+.subjects img { padding: 0 0.5rem 1rem 0; }
+"""
+
+Mapper = Callable[[Callable[[Figure], bytes], Sequence[Figure]], Iterable[bytes]]
+
+
+class Page:
+    """A report in our style. Its figures are rendered when it is saved."""
+
+    def __init__(self, title: str) -> None:
+        self._title = title
+        self._parts: list[tuple[Figure | str, dict[str, Any]]] = []
+
+    def add_plot(
+        self, figure: Figure, title: str, caption: str, section: str | None = None
+    ) -> None:
+        """Add a figure, and take it from pyplot."""
+        plt.close(figure)
+        self._parts.append((figure, {"title": title, "caption": caption, "section": section}))
+
+    def add_section(self, title: str, *parts: str, section: str | None = None) -> None:
+        """Add what the functions of ``_html`` return, unless that is nothing."""
+        if any(parts):
+            self._parts.append(("\n".join(parts), {"title": title, "section": section}))
+
+    def save(self, target: Path, mapper: Mapper = map) -> None:
+        """Write the page. ``mapper`` does as ``map`` does, perhaps on several cores."""
+        images = iter(mapper(render, [x for x, _ in self._parts if isinstance(x, Figure)]))
+        report = Report(title=self._title, image_format="png", verbose="error")
+        report.add_custom_css(_STYLE)
+        with TemporaryDirectory() as folder:
+            for part, place in self._parts:
+                if isinstance(part, str):
+                    report.add_html(part, **place, tags=("text",))
+                else:
+                    # MNE 1.13's add_figure shears one whose width falls just short of a pixel.
+                    (file := Path(folder, "figure.png")).write_bytes(next(images))
+                    report.add_image(file, **place, tags=("figure",))
+        report.save(target, open_browser=False, verbose="error")
