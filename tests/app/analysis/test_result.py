@@ -13,4 +13,4 @@ def test_components_of_one_name_are_each_tested_in_their_own_window(make_epochs)
     for channel, site in fit.table.groupby("channel"):
         average = epochs.average(channel).crop(*windows[channel])
         peak = 1e6 * average.data.max(), 1e3 * average.times[average.data.argmax()]
-        np.testing.assert_allclose(Result(fit, site, "target", []).sign_flip[:2], peak)
+        np.testing.assert_allclose(Result(fit, site, "target").sign_flip[:2], peak)
