@@ -27,12 +27,12 @@ def crashing_antio(tmp_path, monkeypatch):
 @pytest.fixture
 def forking(monkeypatch):
     """A fork takes a test's patches along."""
-    monkeypatch.setattr(_isolation, "_may_fork", lambda: True)
+    monkeypatch.setattr(_isolation, "may_fork", lambda: True)
 
 
 @pytest.mark.parametrize("may_fork", [True, False])
 def test_the_study_goes_on_after_a_crash(crashing_antio, vhdr, track, monkeypatch, may_fork):
-    monkeypatch.setattr(_isolation, "_may_fork", lambda: may_fork)
+    monkeypatch.setattr(_isolation, "may_fork", lambda: may_fork)
     result = track(crashing_antio, vhdr, "--event", 6)
     assert result.status == 1
     assert "bad.cnt crashed" in result.err
@@ -63,12 +63,12 @@ def test_a_crash_in_the_midst_of_the_samples_is_met_too(vhdr, tmp_path, monkeypa
 
 
 def test_a_new_interpreter_gives_the_result_or_the_error(tmp_path, monkeypatch):
-    monkeypatch.setattr(_isolation, "_may_fork", lambda: False)
+    monkeypatch.setattr(_isolation, "may_fork", lambda: False)
     assert _isolation.isolated(os.fspath, tmp_path) == str(tmp_path)
     with pytest.raises(FileNotFoundError):
         _isolation.isolated(os.stat, tmp_path / "none")
 
 
 def test_readers_in_python_start_no_process(vhdr, monkeypatch):
-    monkeypatch.delattr(_isolation, "_may_fork")
+    monkeypatch.delattr(_isolation, "may_fork")
     assert read_recording(vhdr).files == source_files(vhdr)
