@@ -11,6 +11,7 @@ from scipy import linalg
 from scipy.special import log_softmax, softmax
 
 from mne_singletrial.core._memory import require_memory
+from mne_singletrial.core._threads import one_thread
 from mne_singletrial.core.noise._stop_band import count_usable_cosines
 from mne_singletrial.core.noise._toeplitz import BlockToeplitz, Innovations
 from mne_singletrial.core.signal._bases import cosine_basis, gaussian
@@ -65,6 +66,7 @@ class LikelihoodRatio:
         return log_ratio / np.sqrt(max(energy.mean(), 1e-12))
 
 
+@one_thread()  # it makes hundreds of small calls, to NumPy and SciPy in turn
 def fit_likelihood_ratio(
     data: np.ndarray, is_target: np.ndarray, times: np.ndarray, sfreq: float, fmax: float
 ) -> LikelihoodRatio:

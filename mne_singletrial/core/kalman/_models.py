@@ -4,7 +4,7 @@ Arrays are (trial, channel, k) throughout. A model works on them in place, a blo
 that memory stays near the size of the data.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,9 +12,12 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from mne_singletrial.core._memory import blocks
+from mne_singletrial.core._threads import allowed_threads, for_each
 from mne_singletrial.core.signal._bases import Frame
 from mne_singletrial.core.signal._measures import subtract_baseline
 from ._walks import Walks
+
+_THREAD_BLOCK = 2**22  # bytes of trials that a thread takes at a time
 
 
 class Transform(Protocol):
@@ -92,17 +95,21 @@ def project(transform: Transform, data: np.ndarray, rows: np.ndarray) -> np.ndar
     """Give the coordinates of ``data[rows]``, without copying those trials."""
     size = transform.forward(data[:1, 0]).size
     coordinates = np.empty((len(rows), data.shape[1], size))
-    for part, chosen in _runs(transform, data, rows):
+
+    def forward(part: slice, chosen: np.ndarray | slice) -> None:
         if isinstance(transform, Frame):
             transform.forward(data[chosen], out=coordinates[part])
         else:
             coordinates[part] = transform.forward(data[chosen])
+
+    _in_blocks(forward, transform, data, rows)
     return coordinates
 
 
 def restore(model: WalkModel, states: np.ndarray, out: np.ndarray, rows: np.ndarray) -> None:
     """Write the waveforms of ``states`` into ``out[rows]``."""
-    for part, chosen in _runs(model.transform, out, rows):
+
+    def inverse(part: slice, chosen: np.ndarray | slice) -> None:
         coordinates = model.from_walks(states[part])
         if (
             isinstance(model.transform, Frame)
@@ -112,6 +119,8 @@ def restore(model: WalkModel, states: np.ndarray, out: np.ndarray, rows: np.ndar
             model.transform.inverse(coordinates, out=out[chosen])
         else:
             out[chosen] = model.transform.inverse(coordinates)
+
+    _in_blocks(inverse, model.transform, out, rows)
 
 
 def likeliest_drift(
@@ -146,13 +155,23 @@ def likeliest_drift(
     return float(10 ** round(found.x, 2) / unit)
 
 
-def _runs(
-    transform: Transform, data: np.ndarray, rows: np.ndarray
-) -> Iterator[tuple[slice, np.ndarray | slice]]:
-    """Cut ``rows`` into blocks; consecutive ones become a slice, which indexes without a copy."""
+def _in_blocks(
+    work: Callable[[slice, np.ndarray | slice], None],
+    transform: Transform,
+    data: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    """Call ``work(part, rows[part])`` for blocks. Consecutive rows are a slice, to save a copy."""
     budget = max(data.nbytes // 16, 2**17)
     if isinstance(transform, Frame) and data.flags.c_contiguous and (np.diff(rows) == 1).all():
         budget *= data.shape[2] // transform.vectors.shape[1]  # only coordinates are then temporary
-    for part in blocks(len(rows), data[0].nbytes, min(budget, 2**23)):
+    n_threads = min(allowed_threads(), budget // max(_THREAD_BLOCK, data[0].nbytes))
+    if n_threads < 2 or not isinstance(transform, Frame):
+        n_threads = 1
+    share = min(budget, 2**23) if n_threads == 1 else _THREAD_BLOCK
+
+    def one_block(part: slice) -> None:
         chosen = rows[part]
-        yield part, slice(chosen[0], chosen[-1] + 1) if (np.diff(chosen) == 1).all() else chosen
+        work(part, slice(chosen[0], chosen[-1] + 1) if (np.diff(chosen) == 1).all() else chosen)
+
+    for_each(one_block, blocks(len(rows), data[0].nbytes, share), n_threads)

@@ -9,6 +9,7 @@ and the preconditioner. That decides only how many passes it takes, and not the 
 import numpy as np
 from scipy import linalg
 
+from mne_singletrial.core._threads import one_thread
 from mne_singletrial.core.signal._bases import Frame, cosine_basis
 
 # The iteration costs about as much as a Gram matrix of this size, plus this for each vector.
@@ -47,7 +48,9 @@ def _decompose(rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Give the largest eigenvalues of ``rows @ rows.T``, and their eigenvectors as rows."""
     last = (len(rows) - count, len(rows) - 1)
     # Transposed, the product is in LAPACK's order and needs no copy.
-    values, vectors = linalg.eigh((rows @ rows.T).T, overwrite_a=True, subset_by_index=last)
+    gram = (rows @ rows.T).T
+    with one_thread():
+        values, vectors = linalg.eigh(gram, overwrite_a=True, subset_by_index=last)
     return values[::-1], vectors.T[::-1]
 
 
