@@ -182,8 +182,8 @@ def read_trials(
     contiguous = picked[-1] - picked[0] + 1 == len(picked)
     data = whole[:, picked[0] : picked[-1] + 1] if contiguous else whole.take(picked, axis=1)
     data = data.astype(float, copy=False)
-    low, high = extremes(data)  # first, since argmin would copy a read-only array
     data.flags.writeable = False
+    low, high = extremes(data)
 
     broken = ~(np.isfinite(low) & np.isfinite(high))
     if broken.any():
