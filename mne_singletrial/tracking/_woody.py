@@ -23,7 +23,7 @@ from mne_singletrial.core._memory import blocks
 from mne_singletrial.core.noise._surrogate import make_steady
 from mne_singletrial.core.signal import _woody
 from mne_singletrial.core.signal._measures import find_peak
-from mne_singletrial.core.signal._shift import shift
+from mne_singletrial.core.signal._shift import shift, sum_of_shifted
 from ._base import EpochsTracker
 
 # Each trial's delay, in samples, and its gain. An outlier's are those of its condition's mean.
@@ -184,8 +184,8 @@ class WoodyFilter(EpochsTracker):
         for label, good in matched.items():
             delays = _woody.learn_delays(waves[good], self._window, self._reach)
             sums = (
-                shift(trials.data[good[part]], -delays[part]).sum(axis=0)
-                for part in blocks(len(good), trials.data[0].nbytes, 2**20)
+                sum_of_shifted(trials.data[good[part]], -delays[part])
+                for part in blocks(len(good), trials.data[0].nbytes, 2**21)
             )
             templates[label] = np.asarray(sum(sums)) / len(good)
         common = np.average(list(templates.values()), 0, [len(x) for x in matched.values()])

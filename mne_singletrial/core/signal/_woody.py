@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from mne_singletrial.core._memory import blocks
-from ._shift import shift
+from ._shift import shift, sum_of_shifted
 
 _MOST_PASSES = 20
 
@@ -27,7 +27,7 @@ class _Search:
         self._reach, self._n_fft = reach, fft.next_fast_len(len(samples), real=True)
         self._spectra = [
             fft.rfft(waves[part].take(samples, axis=1), self._n_fft)
-            for part in blocks(len(waves), 8 * self._n_fft, 2**18)
+            for part in blocks(len(waves), 8 * self._n_fft, 2**20)
         ]
 
     def delays(self, inside: np.ndarray) -> np.ndarray:
@@ -59,7 +59,7 @@ def learn_delays(waves: np.ndarray, window: slice, reach: int) -> np.ndarray:
     """Iterate from the plain average of ``waves`` (trial, time) until the delays settle."""
     delays, search = np.zeros(len(waves)), _Search(waves, window, reach)
     for _ in range(_MOST_PASSES):
-        inside = shift(waves[:, None], -delays, window=window)[:, 0].mean(axis=0)
+        inside = sum_of_shifted(waves[:, None], -delays, window)[0] / len(waves)
         previous, delays = delays, search.delays(inside)
         # Without this the template can wander out of the window, with every trial behind it.
         delays -= np.median(delays)

@@ -89,8 +89,8 @@ def _iterate(trials: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray] | 
 def _slow_eigenvectors(trials: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Decompose the Gram matrix of the trials' slowest cosines, into at most ``count`` terms."""
     n_trials, n_channels, n_times = trials.shape
-    affordable = round(np.cbrt(20 * trials.size))  # to decompose in the time of one pass
-    n_cosines = max(min(affordable // n_channels, _MAX_COSINES, n_times), 1)
+    affordable = round(np.cbrt(count * trials.size / 10))  # to decompose in the time of one pass
+    n_cosines = max(min(affordable // n_channels, _MAX_COSINES, count // 2, n_times), 1)
     slow = Frame(cosine_basis(n_times, n_cosines)).forward(trials).reshape(n_trials, -1)
     values, axes = np.linalg.eigh(slow.T @ slow)
     kept = np.flatnonzero(values > _rounding(values[-1], len(values)))[::-1][:count]

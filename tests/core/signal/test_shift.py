@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from mne_singletrial.core.signal._shift import shift
+from mne_singletrial.core.signal._shift import shift, sum_of_shifted
 
 
 def test_a_shift_is_exact_for_a_parabola_and_repeats_the_end_value():
@@ -17,3 +17,10 @@ def test_whole_shifts_of_any_size_equal_clipped_indices_in_any_window():
     expected = np.take_along_axis(data, source, axis=2)
     assert_allclose(shift(data[:3], delays[:3], window=slice(9, 15)), expected[:3, :, 9:15])
     assert_allclose(shift(data, delays, out=data), expected)
+
+
+def test_the_sum_of_shifted_trials_is_that_of_their_shifted_parabolas():
+    x, delays = np.arange(30.0), np.array([2.0, -3.4, 0.75])
+    found = sum_of_shifted(np.tile([x**2, x], (3, 1, 1)), delays, slice(5, 24))
+    moved = x[5:24] - delays[:, None]
+    assert_allclose(found, [(moved**2).sum(axis=0), moved.sum(axis=0)])
