@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
+from mne_singletrial.core._threads import one_thread
+
 _DATA_ENERGY = 0.95
 
 
@@ -46,6 +48,7 @@ def basis_size(n_times: int, sfreq: float, fmax: float) -> int:
     return min(int(2 * fmax * n_times / sfreq + 1e-9) + 1, n_times)
 
 
+@one_thread()  # or BLAS's threads would spin through the work that uses the basis
 def lowpass_basis(n_times: int, sfreq: float, fmax: float) -> np.ndarray:
     """Shift the impulse response of a Hann-windowed low-pass filter (equation 26)."""
     size = basis_size(n_times, sfreq, fmax)
@@ -102,6 +105,7 @@ def data_basis(coordinates: np.ndarray, frame: np.ndarray) -> np.ndarray:
     return frame @ vectors[:, ::-1][:, : np.searchsorted(share, _DATA_ENERGY) + 1]
 
 
+@one_thread()
 def orthonormal_frame(basis: np.ndarray, tolerance: float = 1e-13) -> tuple[np.ndarray, np.ndarray]:
     """Give an orthonormal frame (n_times, rank) of a basis's span, and its singular values."""
     squares, axes = np.linalg.eigh(basis.T @ basis)
