@@ -24,6 +24,7 @@ def write_epochs(
     ``out`` starts as a copy of the data, unless ``blank`` promises that all of it is overwritten.
     """
     epochs, picks = trials.epochs, trials.picks
+    found = trials.baseline  # before the output is there, since the search takes memory too
     result = _blank_copy(epochs) if blank and len(picks) == len(epochs.ch_names) else epochs.copy()
     # The estimate is written straight into the copy, which saves a further array of that size.
     whole = result.get_data(copy=False)
@@ -32,10 +33,9 @@ def write_epochs(
     if not contiguous:
         out[:] = trials.data
     fill(trials, out)
-    if baseline and (samples := trials.baseline) is not None:
-        out -= out[..., samples].mean(axis=2, keepdims=True)
-    if trials.baseline != trials.stated_baseline:
-        found = trials.baseline
+    if baseline and found is not None:
+        out -= out[..., found].mean(axis=2, keepdims=True)
+    if found != trials.stated_baseline:
         result.baseline = found and tuple(trials.times[found][[0, -1]].tolist())
     if not contiguous:
         for written, estimate, source in zip(whole, out, epochs.get_data(copy=False), strict=True):

@@ -23,7 +23,7 @@ class Variogram:
         self._baseline = baseline
         self._n_fft = fft.next_fast_len(2 * n_times, real=True)
         average = trials.mean(axis=0)
-        chunks = [trials[block] for block in blocks(n_trials, average.nbytes, 2**21)]
+        chunks = [trials[block] for block in blocks(n_trials, average.nbytes, 2**20)]
 
         spatial = np.zeros((n_channels, n_channels))
         for chunk in chunks:

@@ -25,8 +25,10 @@ def find_baseline(data: np.ndarray, stated: slice | None, length: int) -> slice 
     count = n_trials * n_channels
     chosen = np.linspace(0, count - 1, min(count, _MOST_SERIES)).astype(int)
     series = data[chosen % n_trials, chosen // n_trials]
-    sizes = np.sqrt(np.mean(series**2, axis=1))
-    series = series[sizes > 0] / sizes[sizes > 0, None]
+    sizes = np.sqrt(np.vecdot(series, series) / n_times)
+    if not sizes.all():
+        series = series[sizes > 0]
+    series /= sizes[sizes > 0, None]
     if not len(series):
         return stated
     if stated is not None and np.median(series[:, stated].mean(axis=1) ** 2) <= _EXACT:

@@ -68,7 +68,8 @@ def _iterate(trials: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray] | 
     basis = images = np.empty((0, len(trials)))  # orthonormal rows, and the Gram matrix times them
     for _ in range(_MAX_PASSES):
         new = _orthonormal_to(basis, new)
-        basis, images = np.vstack([basis, new]), np.vstack([images, new @ stacked @ stacked.T])
+        images = np.vstack([images, new @ stacked @ stacked.T])
+        basis = np.vstack([basis, new])
         values, rotation = np.linalg.eigh(basis @ images.T)
         values, rotation = values[::-1][:count, None], rotation.T[::-1]
         vectors = rotation[:count] @ basis
