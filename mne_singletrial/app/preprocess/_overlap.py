@@ -11,7 +11,6 @@ import pandas as pd
 from mne_singletrial._log import listing
 from mne_singletrial.app._settings import Settings
 from mne_singletrial.app.io._recording import Recording
-from mne_singletrial.preparation._overlap import remove_overlap
 from ._names import RESPONSE, Catalogue, natural_key
 from .behaviour._presses import STEADY
 from .behaviour._responses import ALWAYS, INCIDENTAL
@@ -73,6 +72,8 @@ def _remove(
     epochs: mne.BaseEpochs, raw: mne.io.BaseRaw, events: np.ndarray, codes: dict[str, int]
 ) -> mne.BaseEpochs:
     """Remove the overlap, and word its warnings and errors with names in place of our codes."""
+    from mne_singletrial.preparation._overlap import remove_overlap  # slow to import
+
     kinds = {f"code {code}": kind for kind, code in codes.items()}
 
     def named(message: object) -> str:

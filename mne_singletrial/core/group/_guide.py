@@ -4,7 +4,6 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import peak_prominences
 from scipy.special import ndtri
 
 from mne_singletrial.core.signal._measures import climb
@@ -81,6 +80,8 @@ def _shows_wave(
     time that a person alone needs. The flanks end in the window, or a neighbouring wave of the
     other sign would pass for one. The person's response must have a peak there too.
     """
+    from scipy.signal import peak_prominences  # slow to import
+
     times, space = search.grid, person.averages.span.space
     synthesis = group.sign * space.synthesis(times, SMOOTHING * search.length)
     typical = np.tensordot(person.probability, person.design, axes=1) @ person.expected.means[index]

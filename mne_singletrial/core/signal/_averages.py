@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from scipy.signal import lfilter
 
 from mne_singletrial.core._memory import blocks
 from ._runs import run_slices
@@ -27,6 +26,8 @@ def block_average(series: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarra
 
 def exponential_average(series: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
     """Average each trial with the earlier ones, whose weights fall by ``1 - 2 / (width + 1)``."""
+    from scipy.signal import lfilter  # slow to import
+
     recursion = [1], [1, 2 / (width + 1) - 1]
     total = lfilter(*recursion, np.ones(len(series)))
     return lfilter(*recursion, series, axis=0) / total[:, None], 1 / total

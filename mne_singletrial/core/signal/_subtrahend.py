@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import fftconvolve
+import scipy  # loads scipy.signal, which is slow, only when that is used
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ._averages import mean_of_rows
@@ -69,7 +69,7 @@ def _shares(starts: np.ndarray) -> np.ndarray:
 
 def _blur(wave: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Give the mean (channel, time) of the stretches of ``wave`` at which trials start."""
-    return fftconvolve(wave, shares[:, ::-1], "valid", axes=1)
+    return scipy.signal.fftconvolve(wave, shares[:, ::-1], "valid", axes=1)
 
 
 def _regress(
@@ -85,7 +85,7 @@ def _regress(
 
     def normal(flat: np.ndarray) -> np.ndarray:
         wave = flat.reshape(target.shape)
-        shared = fftconvolve(_blur(wave, shares), shares, axes=1)
+        shared = scipy.signal.fftconvolve(_blur(wave, shares), shares, axes=1)
         return (coverage * wave - len(rows) * shared).ravel()
 
     operator = LinearOperator((target.size,) * 2, normal, dtype=float)
