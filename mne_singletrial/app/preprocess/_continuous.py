@@ -16,6 +16,7 @@ from mne_singletrial.contract._trials import ARTIFACT, marked_trials
 from mne_singletrial.core._memory import require_memory
 from . import _cleaning, _saturation
 from ._cleaning import SATURATED
+from ._filter import kernel_length
 from ._saturation import Mask, Samples, filter_around, runs
 from .channels._reference import regress_eyes, rereference
 from .channels._roles import Roles
@@ -35,12 +36,10 @@ def check_request(recording: Recording, settings: Settings, n_trials: int) -> No
             f"The epoch, {tmin:g} to {tmax:g}, is longer than the recording. Give it in seconds."
         )
     require_room(raw.info["nchan"] * (raw.n_times + n_trials * (tmax - tmin) * sfreq))
-    low, high = _choose_band(settings, sfreq, [])
-    # MNE's filter lasts 3.3 s over its narrowest transition in Hz, and an FFT takes many copies.
-    transition = min(low or 2, sfreq / 2 - (high or 0), 2)
+    band = _choose_band(settings, sfreq, [])
     require_memory(
-        16 * 8 * 3.3 / transition * sfreq,
-        f"The filter for the band from {low or 0:g} Hz",
+        16 * 8 * kernel_length(band, sfreq),  # an FFT takes many copies
+        f"The filter for the band from {band[0] or 0:g} Hz",
         "Move the band's ends further from 0 Hz and from half the sampling rate.",
     )
 

@@ -9,9 +9,10 @@ from itertools import pairwise
 import mne
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from mne_singletrial.app._settings import Span
+from ._filter import BandPass, with_band
 
 Mask = NDArray[np.bool_]
 Samples = NDArray[np.intp]
@@ -67,7 +68,7 @@ def widen(bad: Mask, sfreq: float) -> Mask:
 def filter_around(raw: mne.io.BaseRaw, band: Span, bad: Mask, pauses: Samples) -> None:
     """Apply MNE's default FIR filter to each good stretch of a recording; zero the rest."""
     sfreq = raw.info["sfreq"]
-    kernel = mne.filter.create_filter(None, sfreq, *band, verbose="error")
+    fir = BandPass(band, sfreq)
     stretches = [(a, b) for a, b in pairwise(np.union1d(runs(~bad), pauses)) if not bad[a]]
     for index, kind in enumerate(raw.get_channel_types()):
         if kind in ("stim", "misc", "syst", "chpi"):
@@ -78,12 +79,9 @@ def filter_around(raw: mne.io.BaseRaw, band: Span, bad: Mask, pauses: Samples) -
             part = samples[start:stop]
             if band[0] is not None:  # a DC amplifier's offset would leak through the stop band
                 part = part - np.linspace(*_line(part), len(part))
-            padded = _extend(part, len(kernel) // 2, round(5 * sfreq))
-            samples[start:stop] = signal.oaconvolve(padded, kernel, mode="valid")
+            samples[start:stop] = fir.apply(_extend(part, fir.reach, round(5 * sfreq)))
         raw[index] = samples
-    if any(band):  # only MNE's own filter may note the band in an Info, so it runs on a few zeros
-        zeros = mne.io.RawArray(np.zeros((raw.info["nchan"], 2)), raw.info)
-        raw.info = zeros.filter(*band, method="iir", pad="edge").info
+    raw.info = with_band(raw.info, band)
 
 
 def _line(samples: NDArray[np.float64]) -> tuple[float, float]:
