@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import gc
 import os
 import sys
 import warnings
@@ -54,7 +55,16 @@ def _run(args: argparse.Namespace) -> int:
         one_thread()
     with importing() if args.own_process else nullcontext():
         command = import_module(f"{__package__}._{args.command}")
-    return int(command.run(args))
+        if args.command == "demo" or (args.command == "track" and _has_report(args)):
+            import_module("mne_singletrial.app.report._page")
+    status = int(command.run(args))
+    if args.own_process:
+        gc.freeze()  # or Python would search it all for garbage, just before it ends
+    return status
+
+
+def _has_report(args: argparse.Namespace) -> bool:
+    return not args.no_reports or len(args.recordings) > 1
 
 
 def build_parser() -> argparse.ArgumentParser:

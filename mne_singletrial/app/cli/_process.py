@@ -1,14 +1,16 @@
 """What the command may do to a process that is its own, and a library may not."""
 
+import builtins
 import gc
 import os
-import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
-from importlib.util import find_spec, module_from_spec
+from types import SimpleNamespace
 from typing import Any
 
+# scikit-learn and mne.Report import these, a fifth of a short run, for functions that go unused.
+_UNUSED = {"scipy.stats": [], "scipy.signal": ["hilbert"], "scipy.interpolate": ["interp1d"]}
 _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS")
 # Python's own threshold is 700 or 2000 new objects, and one figure makes ten times as many.
 _RARELY = (50_000, 2, 2)
@@ -31,11 +33,8 @@ def importing() -> Iterator[None]:
     """
     gc.disable()
     try:
-        # These two import scipy.stats, a tenth of a short run, for functions that we never call.
-        with postponing("scipy.stats", "scoreatpercentile"):
-            import_module("scipy.signal")
-            import_module("sklearn.base")
-        yield
+        with postponing(_UNUSED):
+            yield
     finally:
         gc.freeze()
         gc.set_threshold(*_RARELY)
@@ -43,29 +42,28 @@ def importing() -> Iterator[None]:
 
 
 @contextmanager
-def postponing(name: str, function: str) -> Iterator[None]:
-    """Let a stand-in answer for a package in this block, to libraries that import it unused.
+def postponing(unused: Mapping[str, Collection[str]]) -> Iterator[None]:
+    """Put off, in this block, the import of some of SciPy's parts, each with some functions.
 
-    They may take ``function`` from it, which imports the package when it is called. Asking for
-    anything else does so at once. (``importlib.util.LazyLoader`` would load it at the ``import``.)
+    ``from scipy.part import function`` gives one that imports the part when it is called.
+    ``import scipy.part`` gives SciPy, which loads a part when it is used. All else is as usual.
     """
-    if name in sys.modules or (spec := find_spec(name)) is None:
-        yield
-        return
-    stand_in = module_from_spec(spec)
+    usual = builtins.__import__
 
-    def withdraw() -> None:
-        if sys.modules.get(name) is stand_in:
-            del sys.modules[name]
+    def stand_in(part: str, function: str) -> Callable[..., Any]:
+        return lambda *args, **kwargs: getattr(import_module(part), function)(*args, **kwargs)
 
-    def look_up(attribute: str) -> Any:
-        withdraw()
-        return getattr(import_module(name), attribute)
+    def postpone(
+        name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0
+    ) -> Any:
+        if level or name not in unused or not {*(fromlist or ())} <= {*unused[name]}:
+            return usual(name, globals, locals, fromlist, level)
+        if not fromlist:
+            return usual("scipy")
+        return SimpleNamespace(**{function: stand_in(name, function) for function in fromlist})
 
-    vars(stand_in)["__getattr__"] = look_up
-    vars(stand_in)[function] = lambda *args, **kwargs: look_up(function)(*args, **kwargs)
-    sys.modules[name] = stand_in
+    builtins.__import__ = postpone
     try:
         yield
     finally:
-        withdraw()
+        builtins.__import__ = usual

@@ -3,20 +3,19 @@
 import subprocess
 import sys
 
-import pytest
-
-from mne_singletrial.app.cli._process import postponing
-
 UNNEEDED = [
     "distributed",
     "formulaic",
     "openpyxl",
     "pooch",
     "pywt",
+    "scipy.interpolate",
+    "scipy.signal",
     "scipy.stats",
     "sklearn.svm",
     "mne_singletrial.app.analysis._group",
     "mne_singletrial.app.report.group",
+    "mne_singletrial.core.overlap",
     "mne_singletrial.detection",
     "mne_singletrial.viz.group",
 ]
@@ -34,23 +33,16 @@ def test_one_recording_needs_none_of_these_heavy_modules(vhdr, tmp_path):
     assert [name for name in UNNEEDED if name in imported] == []
 
 
-@pytest.fixture
-def slow(tmp_path, monkeypatch):
-    (tmp_path / "slow").mkdir()
-    (tmp_path / "slow/__init__.py").write_text("size = 3\ndef twice(x): return 2 * x")
-    monkeypatch.syspath_prepend(tmp_path)
-    yield
-    del sys.modules["slow"]
-
-
-def test_a_postponed_package_is_imported_when_its_function_is_called(slow):
-    with postponing("slow", "twice"):
-        from slow import twice
-    assert "slow" not in sys.modules
-    assert twice(x=2) == 4
-
-
-def test_a_postponed_package_is_imported_as_soon_as_more_is_needed(slow):
-    with postponing("slow", "twice"):
-        from slow import size
-    assert size == sys.modules["slow"].size == 3
+def test_a_postponed_part_of_scipy_is_imported_when_it_is_used():
+    code = """
+import sys
+from mne_singletrial.app.cli._process import postponing
+with postponing({"scipy.constants": ["convert_temperature"], "scipy.fft": [], "scipy.io": []}):
+    import scipy.fft
+    from scipy.constants import convert_temperature
+    from scipy.io import loadmat
+print([part in sys.modules for part in ("scipy.constants", "scipy.fft", "scipy.io")])
+print(convert_temperature(100, "C", new_scale="F"), scipy.fft.next_fast_len(13))
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout.splitlines() == ["[False, False, True]", "212.0 14"]
