@@ -6,7 +6,7 @@ import pytest
 
 import mne_singletrial as st
 from mne_singletrial.app.analysis._stored import stored_trials
-from mne_singletrial.app.preprocess import _overlap
+from mne_singletrial.preparation import _overlap
 from mne_singletrial.preparation._neighbours import annotated_as_bad
 
 
@@ -66,8 +66,9 @@ def test_a_spoiled_stretch_informs_no_response(lab, tmp_path, monkeypatch, spoil
 
     def spy(epochs, raw, events):
         masks.append(annotated_as_bad(raw))
-        return st.remove_overlap(epochs, raw, events)
+        return remove(epochs, raw, events)
 
+    remove = st.remove_overlap
     monkeypatch.setattr(_overlap, "remove_overlap", spy)
     path = stream(tmp_path / "s.fif", spoil=spoil)
     assert left_over(lab, path, remove_overlap=True, **settings)[0] < 0.5
