@@ -1,5 +1,6 @@
 """Logging, warnings and progress bars, all governed by ``verbose``."""
 
+import contextlib
 import inspect
 import logging
 import warnings
@@ -57,8 +58,9 @@ def warn(message: str, *, always: bool = False) -> None:
         return
     if _silenced.get() and not always:
         return
-    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    ours = str(Path(__file__).parent), contextlib.__file__  # the second wraps decorated methods
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(ours):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RuntimeWarning, stacklevel=level)
 

@@ -1,6 +1,7 @@
 """Automatic relevance determination: regression that learns a prior variance for each regressor."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 
 class SparseRegression:
@@ -18,11 +19,11 @@ class SparseRegression:
 
     def precisions(self, scales: np.ndarray) -> np.ndarray:
         """Give the eigenvalues (sample, target) of each inverse ``C_j``."""
-        return 1 / (1 + np.outer(self.eigenvalues, scales))
+        return 1 / (1 + self.eigenvalues[:, None] * scales)
 
     def scores(self, targets: np.ndarray, scales: np.ndarray) -> np.ndarray:
         """Give ``D' inv(C_j) y_j`` (regressor, target). Times ``γ_i v_j``, it is w's mean."""
-        return self.rotated.T @ (self.eigenvectors.T @ targets * self.precisions(scales))
+        return self.rotated.T.dot(self.eigenvectors.T.dot(targets) * self.precisions(scales))
 
     def update(
         self,
@@ -37,7 +38,25 @@ class SparseRegression:
         γ is multiplied by the ratio of the two sums. A regressor then survives if its squared
         z-score exceeds ``sparsity``. ``prior_dof`` observations of ``γ = 1`` join the evidence.
         """
-        observed = self.scores(targets, scales) ** 2 @ scales
-        expected = sparsity * (self.rotated.T**2 @ (self.precisions(scales) @ scales))
+        observed = np.square(self.scores(targets, scales)).dot(scales)
+        expected = sparsity * self.precisions(scales).dot(scales).dot(np.square(self.rotated))
         old = self.relevances
         return (old**2 * observed + prior_dof) / (old * expected + prior_dof + 1e-300)
+
+
+class SingleRegression(SparseRegression):
+    """The same for targets whose scale is 1, at a third of the cost.
+
+    They share one covariance, so any basis that whitens it can stand in for the eigenvectors. Here
+    it is the inverse of its Cholesky factor, and the eigenvalues are then zero.
+    """
+
+    def __init__(self, design: np.ndarray, relevances: np.ndarray) -> None:
+        scaled = design * np.sqrt(relevances)
+        covariance = scaled @ scaled.T
+        # The second term outweighs the rounding errors, which in noise-free data can exceed 1.
+        covariance.flat[:: len(design) + 1] += 1 + 1e-14 * covariance.trace()
+        root, _ = lapack.dpotrf(covariance.T, overwrite_a=True)
+        self.eigenvectors, _ = lapack.dtrtri(root, overwrite_c=True)
+        self.eigenvalues, self.rotated = np.zeros(len(design)), self.eigenvectors.T @ design
+        self.relevances = relevances

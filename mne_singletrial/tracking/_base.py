@@ -31,6 +31,10 @@ class EpochsTracker(EpochsEstimator):
     def _measure(self, inferred: Any, trials: Trials) -> list[Measures]:
         """Give the table's values."""
 
+    def _write(self, trials: Trials, known: Any = None) -> mne.BaseEpochs:
+        # The inference frees its working memory before the output takes its own.
+        return super()._write(trials, known or self._infer(trials))
+
     def _estimate(self, trials: Trials, out: np.ndarray, known: Any = None) -> None:
         self._draw(known or self._infer(trials), trials, out)
 

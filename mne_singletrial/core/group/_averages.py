@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from mne_singletrial.core.noise._spectrum import fit_spectrum, scatter
+from mne_singletrial.core.noise._spectrum import fit_series_noise
 from mne_singletrial.core.tracker._bump import timing_band
 from mne_singletrial.core.tracker._priors import Priors
 from mne_singletrial.core.tracker._reduction import Reduction, reduce_in_time
@@ -90,12 +90,12 @@ def average(
     weights = np.ones(trials.shape)
     for left in reversed(range(_N_REWEIGHTINGS + 1)):
         means = np.add.reduceat(weights * trials, starts) / np.add.reduceat(weights, starts)
-        deviations = (trials - np.repeat(means, counts, axis=0))[..., None] / unit
-        total = scatter(deviations, weights)
+        deviations = (trials - np.repeat(means, counts, axis=0)) / unit
         if left:
-            noise = fit_spectrum(total, dof, band, priors.noise_floor)
-            weights = noise.weights(noise.squares(deviations), priors.trial_dof, priors.band_dof)
-    variance = unit**2 * total[:, 0, 0] / dof / weights.mean(0)
+            _, weights = fit_series_noise(
+                deviations, weights, dof, band, priors.noise_floor, priors.dofs
+            )
+    variance = unit**2 * np.sum(weights * deviations**2, axis=0) / dof / weights.mean(0)
     if subtraction is None:
         return Averages(span, tuple(groups), counts, means, variance)
     kept = np.array([not subtraction.trials[rows[0]] for rows in groups.values()])

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from mne_singletrial.core.signal._bases import symmetric_root
-from mne_singletrial.core.tracker._peak import N_DRAWS, normal_scores
+from mne_singletrial.core.tracker._draws import N_DRAWS, normal_scores
 from mne_singletrial.core.tracker._presence import AveragePeak, find_peaks
 from mne_singletrial.core.tracker._priors import Priors
 from mne_singletrial.core.tracker._search import Search

@@ -1,13 +1,17 @@
 """Noise as a spatial covariance for each cosine, and a scale for each trial and band.
 
 Unlike a free covariance, this cannot mistake a wave's jitter for noise that sits under it.
+Coefficients have the axes (direction, cosine, item), so that long loops run over the items.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import convolve1d
 
+from mne_singletrial.core._memory import blocks
+from mne_singletrial.core._remember import remembered
 from mne_singletrial.core.signal._bases import gaussian
 from ._scales import noise_scales, pool_variance
 
@@ -19,6 +23,7 @@ _SAMPLES_PER_DIRECTION = 12
 _SAMPLES_PER_POWER = 150
 _NEIGHBOURS = np.array([1.0, 2.0, 2.0, 2.0, 1.0]) / 8
 _NEIGHBOUR_DOF = 20  # what their mean is worth, in trials
+_BLOCK = 2**18  # bytes
 
 
 @dataclass(frozen=True)
@@ -31,27 +36,23 @@ class Spectrum:
     in_band: np.ndarray
     floor_share: np.ndarray  # (cosine,): the floor's share of the variance, near 1 in a stop band
 
-    def weigh(self, coefficients: np.ndarray) -> np.ndarray:
-        """Multiply coefficients (item, cosine, direction) by the precision."""
-        result = np.empty(coefficients.shape)
-        np.matmul(coefficients.transpose(1, 0, 2), self.precision, out=result.transpose(1, 0, 2))
-        return result
-
-    def squares(self, coefficients: np.ndarray) -> np.ndarray:
-        """Give the squared Mahalanobis length (item, cosine) of coefficients."""
-        return np.einsum("nkd,nkd->nk", self.weigh(coefficients), coefficients)
+    def squares(self, coefficients: np.ndarray, centre: np.ndarray | None = None) -> np.ndarray:
+        """Give the squared Mahalanobis distances from ``centre``, summed to (band, item)."""
+        result = np.empty(coefficients.shape[1:])
+        for part, block in _centred(coefficients, centre):
+            result[part] = np.einsum("dkn,dkn->kn", apply(self.precision[part], block), block)
+        return bands(len(result)) @ result
 
     def weights(self, squares: np.ndarray, trial_dof: float, band_dof: float) -> np.ndarray:
-        """Give the expected inverse noise scales (trial, cosine), from residuals' ``squares``."""
-        n_cosines, n_directions = self.covariance.shape[:2]
-        edges = _BAND_EDGES[n_cosines > _BAND_EDGES]
-        counts = np.diff(edges, append=n_cosines)
+        """Give the expected inverse noise scales (band, trial), from residuals' ``squares``."""
+        members, n_directions = bands(len(self.covariance)), self.covariance.shape[1]
+        counts = members.sum(1)
         # The data do not hold the floor, and a trial must not count as quiet for that.
-        power = np.add.reduceat(squares / n_directions + self.floor_share, edges, axis=1) / counts
+        power = (squares.T / n_directions + members @ self.floor_share) / counts
         dof = min(n_directions, _MAX_SERIES) * counts
         # A band's own scale lies between it and the trial's, and the two variances add.
         share = 1 / (1 / dof + 1 / band_dof)
-        return np.repeat(1 / noise_scales(power, dof, share, trial_dof, band_dof), counts, axis=1)
+        return 1 / noise_scales(power, dof, share, trial_dof, band_dof).T
 
     def curvature(self, band_dof: float) -> float:
         """Give a Student-t's Fisher information over that of the Gaussian with its weights.
@@ -62,9 +63,58 @@ class Spectrum:
         return float(total / (total + 2))
 
 
-def scatter(coefficients: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Sum weighted outer products of (item, cosine, direction) over the items."""
-    return (coefficients * weights[..., None]).transpose(1, 2, 0) @ coefficients.transpose(1, 0, 2)
+@remembered
+def bands(n_cosines: int) -> np.ndarray:
+    """Give the matrix (band, cosine) that sums over bands. Its transpose spreads their weights."""
+    band = np.searchsorted(_BAND_EDGES, np.arange(n_cosines), side="right") - 1
+    return np.eye(band[-1] + 1)[:, band]
+
+
+def apply(matrices: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """Map coefficients to (output, cosine, item), by ``matrices`` (cosine, output, direction)."""
+    if matrices.shape[2] == 1:
+        return np.multiply(matrices[..., 0].T[..., None], coefficients, order="C")
+    result = np.empty((matrices.shape[1], *coefficients.shape[1:]))
+    np.matmul(matrices, coefficients.transpose(1, 0, 2), out=result.transpose(1, 0, 2))
+    return result
+
+
+def inner(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Sum two sets of coefficients' outer products over the items: (cosine, left, right)."""
+    return left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)
+
+
+def scatter(
+    coefficients: np.ndarray, weights: np.ndarray, centre: np.ndarray | None = None
+) -> np.ndarray:
+    """Sum outer products around ``centre``, under ``weights`` (cosine, item), over the items."""
+    result = np.empty((coefficients.shape[1], len(coefficients), len(coefficients)))
+    for part, block in _centred(coefficients, centre):
+        block *= np.sqrt(weights[part])
+        result[part] = inner(block, block)
+    return result
+
+
+def _centred(
+    coefficients: np.ndarray, centre: np.ndarray | None
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Give copies of a few cosines at a time, less those of ``centre`` (cosine, direction)."""
+    for part in blocks(coefficients.shape[1], coefficients[:, 0].nbytes, _BLOCK):
+        yield part, coefficients[:, part] - (0 if centre is None else centre[part].T[..., None])
+
+
+def fit_series_noise(
+    series: np.ndarray,
+    weights: np.ndarray,
+    n_trials: int,
+    band: np.ndarray,
+    floor_size: float,
+    dofs: tuple[float, float],
+) -> tuple[Spectrum, np.ndarray]:
+    """Fit the spectrum of one channel's residuals (trial, cosine), and update their ``weights``."""
+    coefficients = series.T[None]
+    noise = fit_spectrum(scatter(coefficients, weights.T), n_trials, band, floor_size)
+    return noise, noise.weights(noise.squares(coefficients), *dofs).T @ bands(series.shape[1])
 
 
 def fit_spectrum(total: np.ndarray, n_trials: int, band: np.ndarray, floor_size: float) -> Spectrum:
@@ -79,15 +129,15 @@ def fit_spectrum(total: np.ndarray, n_trials: int, band: np.ndarray, floor_size:
     power = np.einsum("kde,de->k", sample, np.linalg.inv(pooled))
     sample /= power[:, None, None]
     reach = _SAMPLES_PER_DIRECTION * n_directions / n_trials
-    local = np.tensordot(_smoother(n_cosines, reach), sample, axes=1)
+    local = (_smoother(n_cosines, reach) @ sample.reshape(n_cosines, -1)).reshape(total.shape)
     share = n_directions / (n_directions + n_trials * max(reach, 1))
     power = smooth_spectrum(power, n_trials * n_directions)
     covariance = ((1 - share) * local + share * sample.mean(0)) * power[:, None, None]
 
     # A filter empties its stop band of response and noise alike. The model's waves are not
     # filtered, so without a floor their tails there would decide the fit.
-    floor = floor_size * np.tensordot(band, covariance, axes=1)
-    in_band = np.tensordot(band / np.einsum("kdd->k", covariance), covariance, axes=1)
+    floor = floor_size * np.einsum("k,kde->de", band, covariance)
+    in_band = np.einsum("k,kde->de", band / np.einsum("kdd->k", covariance), covariance)
     precision = np.linalg.inv(covariance + floor)
     floor_share = np.einsum("kde,de->k", precision, floor) / n_directions
     return Spectrum(covariance + floor, precision, in_band, floor_share)
@@ -121,6 +171,7 @@ def smooth_spectrum(power: np.ndarray, n_samples: int) -> np.ndarray:
     return trend * (_smoother(len(power), _SAMPLES_PER_POWER / n_samples) @ (power / trend))
 
 
+@remembered
 def _smoother(n: int, reach: float) -> np.ndarray:
     """Give a Gaussian smoother whose rows average about ``reach`` entries."""
     distance = np.subtract.outer(np.arange(n), np.arange(n))

@@ -123,5 +123,7 @@ def _between(
 
 def mean_of_rows(data: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Average some trials, without a copy of them all."""
-    parts = blocks(len(rows), data[0].nbytes)
-    return np.asarray(sum(data[rows[part]].sum(axis=0) for part in parts)) / len(rows)
+    total = np.zeros(data.shape[1:])
+    for row in rows:
+        total += data[row]
+    return total / len(rows)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ._priors import Priors
 from ._reduction import Reduction
@@ -14,6 +13,7 @@ _REACH = 2  # of the bump on either side, in window lengths
 _LOWEST = np.array([-0.3, np.log(1 / 35), -1.5])
 _HIGHEST = np.array([0.3, np.log(0.8), 1.5])
 _TRUST = 0.4  # the longest step: in widths for the centre, and as it is for the others
+_TAIL = 7  # widths, beyond which it is under 1e-10 and is left out of the products
 _GAIN_SD = 0.5  # a vague prior that keeps the step finite where the bump has no height
 
 
@@ -32,17 +32,21 @@ class Bump:
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         """Evaluate at ``times`` from the lock time, in a trial that is not shifted."""
-        return self.derivatives(times)[0]
+        return self._shape(times)[0]
 
     def derivatives(self, times: np.ndarray) -> np.ndarray:
         """Differentiate by a gain and by the parameters: (4, ...). The first is the wave."""
+        wave, z, width, side = self._shape(times)
+        return np.array([wave, wave * z / width, wave * z**2, 0.5 * wave * z**2 * side])
+
+    def _shape(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         centre, log_width, skew = self.parameters
         lags = (times - self.anchor) / self.length
         side = np.sign(lags - centre)
         width = np.exp(log_width + 0.5 * skew * side)
         z = (lags - centre) / width
-        wave = np.exp(-0.5 * z**2) * np.clip(2 * (_REACH - np.abs(lags)), 0, 1)
-        return np.array([wave, wave * z / width, wave * z**2, 0.5 * wave * z**2 * side])
+        taper = np.minimum(2 * np.maximum(_REACH - np.abs(lags), 0), np.abs(z) < _TAIL)
+        return np.exp(-0.5 * z**2) * taper, z, width, side
 
     def moved(self, step: np.ndarray) -> "Bump":
         """Add ``step`` to the parameters, within their bounds."""
@@ -57,13 +61,30 @@ class TemplateGrid:
         self._times = bump.anchor + step * np.arange(-reach, reach + 1)
         times = bump.anchor + delays[0] + step * np.arange(-reach, len(delays) + reach)
         # Another component's short window may have brought in cosines too fast for this grid.
-        weights = space.integrate(times, step) * (space.frequencies < 0.4 / step)
-        self._windows = sliding_window_view(weights, 2 * reach + 1, axis=0).transpose(0, 2, 1)
+        self._weights = space.integrate(times, step) * (space.frequencies < 0.4 / step)
+        self._used = np.searchsorted(times, [space.start - step, space.stop + step])
+        self._n_points = len(delays)
+
+    def templates(self, bump: Bump) -> np.ndarray:
+        """Give the bump as (cosine, point)."""
+        return self._reduce(bump(self._times)[None])[0]
 
     def derivatives(self, bump: Bump) -> np.ndarray:
-        """Give ``bump.derivatives`` as (4, point, cosine). The first are the templates."""
-        reduced = bump.derivatives(self._times) @ self._windows
-        return np.ascontiguousarray(reduced.transpose(1, 0, 2))
+        """Give ``bump.derivatives`` as (4, cosine, point). The first are the templates."""
+        return self._reduce(bump.derivatives(self._times))
+
+    def _reduce(self, waves: np.ndarray) -> np.ndarray:
+        """Reduce waves at every delay, over the times that the first reaches at any."""
+        n_points, (alive,) = self._n_points, np.nonzero(waves[0])
+        first, stop = max(alive[0], self._used[0]), min(alive[-1] + n_points, self._used[1])
+        stop = max(first, stop)
+        padded = np.zeros((len(waves), len(self._weights) + n_points))
+        padded[:, n_points : n_points + waves.shape[1]] = waves
+        # Row t, column p of this view is the wave at t - p.
+        item, steps = padded.itemsize, (len(waves), stop - first, n_points)
+        strides = padded.strides[0], item, -item
+        delayed = np.ndarray(steps, float, padded, item * (n_points + first), strides)
+        return self._weights[first:stop].T @ delayed.copy()
 
 
 def bump_step(
@@ -71,7 +92,7 @@ def bump_step(
 ) -> np.ndarray:
     """Give a Gauss-Newton step on ``sum(score * templates - information * templates**2 / 2)``.
 
-    ``information`` and ``score`` (point, cosine) are sums over trials of the expected squared
+    ``information`` and ``score`` (cosine, point) are sums over trials of the expected squared
     amplitude and of the expected amplitude times the data, both weighted by the noise precision.
     """
     mean, sd = _prior(priors)
@@ -92,11 +113,11 @@ def bump_covariance(
 ) -> np.ndarray:
     """Give the covariance of the gain and the parameters that the trials' posteriors leave out.
 
-    ``expected`` (trial, point) is probability times amplitude, so trials of uncertain latency blur
-    what they say. ``precision`` (trial, cosine) is that of the noise along the pattern, and
+    ``expected`` (point, trial) is probability times amplitude, so trials of uncertain latency blur
+    what they say. ``precision`` (cosine, trial) is that of the noise along the pattern, and
     ``inflation`` multiplies the variance of its average.
     """
-    seen = (expected @ derivatives * np.sqrt(precision)).reshape(len(derivatives), -1)
+    seen = (derivatives @ expected * np.sqrt(precision)).reshape(len(derivatives), -1)
     own, prior = seen @ seen.T, np.diag(_prior(priors)[1] ** -2.0)
     # The chains already hold the doubt about gain and centre that a known shape would leave.
     return np.linalg.inv(own / inflation + prior) - np.diag([1, 1, 0, 0] / np.diag(own + prior))

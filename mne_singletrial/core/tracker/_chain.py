@@ -6,10 +6,15 @@ chain is run for each of a table of hypotheses, weighted by their evidence. Betw
 the level may also step, under every hypothesis alike, so such a step is evidence for none of them.
 """
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice, repeat
 
 import numpy as np
 
+from mne_singletrial.core._memory import blocks
+from mne_singletrial.core._remember import remembered
 from mne_singletrial.core.signal._bases import cosine_basis
 from mne_singletrial.core.signal._runs import run_starts
 
@@ -26,7 +31,10 @@ _RUN_STEPS, _RUN_STEP_SHARES = np.array([0, 0.1, 0.4]), np.array([0.5, 0.25, 0.2
 _SHORTEST_SESSION = 20  # trials; in fewer, a session's worth of drift would pass for jitter
 _NEGLIGIBLE = 2e-3  # of the best hypothesis's weight
 _TINY = 1e-14
-_BLOCK = 2_000_000  # numbers held at once by the smoother
+_MEMORY = 2**21  # bytes of the forward pass that are held at once
+# No transition is less likely than _TINY, so a belief loses at most that factor in a trial. It can
+# then go so many trials without being scaled back to a sum of 1, and still be squared.
+_STRETCH = 8
 
 
 @dataclass(frozen=True)
@@ -59,19 +67,24 @@ class Dynamics:
 
 def prior_dynamics(extent: float, n_trials: int, jitter: float, no_drift: float) -> Dynamics:
     """List the hypotheses for values that may range over ``extent``. See ``Priors``."""
-    # Nearly a Rayleigh distribution: no real response is perfectly steady, and a prior that piles
-    # up at zero makes the intervals too narrow whenever the data cannot tell.
-    density = (_JITTERS + _JITTERS[1] / 3) * np.exp(-0.5 * (_JITTERS / jitter) ** 2)
-    drifts = np.r_[no_drift, (1 - no_drift) * _DRIFT_SHARES]
-    weights = np.outer(drifts, np.gradient(_JITTERS) * density)
     n_trials = max(n_trials, _SHORTEST_SESSION)
     return Dynamics(
         steps=extent * _WALKS / np.sqrt(n_trials),
         jump_rates=_JUMPS / n_trials,
         jump_size=extent * _JUMP_SIZE,
         jitters=extent * _JITTERS,
-        weights=weights / weights.sum(),
+        weights=_prior_weights(jitter, no_drift),
     )
+
+
+@remembered
+def _prior_weights(jitter: float, no_drift: float) -> np.ndarray:
+    # Nearly a Rayleigh distribution: no real response is perfectly steady, and a prior that piles
+    # up at zero makes the intervals too narrow whenever the data cannot tell.
+    density = (_JITTERS + _JITTERS[1] / 3) * np.exp(-0.5 * (_JITTERS / jitter) ** 2)
+    drifts = np.r_[no_drift, (1 - no_drift) * _DRIFT_SHARES]
+    weights = np.outer(drifts, np.gradient(_JITTERS) * density)
+    return weights / weights.sum()
 
 
 def diffusion(grid: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -79,36 +92,36 @@ def diffusion(grid: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
     The heat equation on the grid keeps the variance right even for steps far below its spacing.
     """
-    n = len(grid)
-    order = np.arange(n)
-    modes = cosine_basis(n, n)
-    variances = (np.asarray(sizes) / (grid[1] - grid[0])) ** 2
-    # Cosine k decays at half the second difference's eigenvalue, 1 - cos(π k / n).
-    decay = np.exp(-variances[:, None] * (1 - np.cos(np.pi * order / n)))
-    return np.maximum((modes * decay[:, None]) @ modes.T, _TINY)
+    return _kernels(len(grid), _variances(grid, sizes), np.zeros(len(sizes)), 0.0, 1.0)
 
 
 def log_posterior(
-    dynamics: Dynamics, grid: np.ndarray, emissions: np.ndarray, runs: np.ndarray | None = None
+    dynamics: Dynamics,
+    grid: np.ndarray,
+    emissions: np.ndarray,
+    runs: np.ndarray | None = None,
+    spacing: float = 1.0,
 ) -> np.ndarray:
     """Give the log of each hypothesis's weight times its likelihood, by the forward algorithm.
 
     ``emissions`` (trial, jitter, grid) is each trial's likelihood of the level, and ``runs``
-    (trial,) numbers its run.
+    (trial,) numbers its run. They may be those of blocks, which lie ``spacing`` trials apart.
     """
-    transitions = _transitions(dynamics, grid)
+    transitions = _transitions(dynamics, grid, spacing)
     belief = np.full((*dynamics.weights.shape, len(grid)), 1 / len(grid))
-    totals = np.empty((len(emissions), *dynamics.weights.shape, 1))
-    ones = np.ones((len(grid), 1))
-    breaks, step = _breaks(runs, grid)
-    for n, (emission, total) in enumerate(zip(emissions, totals, strict=True)):
+    log, (breaks, step) = np.log(dynamics.weights), _breaks(runs, grid)
+    scales = emissions @ np.ones((len(grid), 1))
+    for n, (emission, scale) in enumerate(zip(emissions, scales, strict=True)):
+        if n:
+            belief = belief @ transitions
         if n in breaks:
             belief = belief @ step
-        belief *= emission
-        np.matmul(belief, ones, out=total)
-        belief /= total
-        belief = belief @ transitions
-    return np.log(totals[..., 0]).sum(0) + np.log(dynamics.weights)
+        belief *= emission / scale
+        if (len(emissions) - 1 - n) % _STRETCH == 0:
+            totals = belief.sum(2)
+            belief /= totals[..., None]
+            log += np.log(totals)
+    return log + np.log(scales).sum((0, 2))
 
 
 def leave_one_out_levels(
@@ -116,56 +129,128 @@ def leave_one_out_levels(
 ) -> np.ndarray:
     """Give each trial's distribution of (jitter, level) given all the other trials.
 
-    This is the forward-backward algorithm with the trial's own emission left out. Both the
-    argument and the result have the axes (trial, jitter, grid).
+    This is the forward-backward algorithm with the trial's own emission left out. The transitions
+    are symmetric, so the backward pass is a forward pass in reverse. Both the argument and the
+    result have the axes (trial, jitter, grid).
     """
-    transitions = _transitions(dynamics, grid)
+    transitions, (breaks, step) = _transitions(dynamics, grid), _breaks(runs, grid)
+    if dynamics.weights.size == 1 and not breaks:
+        # The loop's own cost rules here, so both passes share one.
+        own = _scaled(emissions)
+        both = _predictions(transitions[0], np.hstack([own, own[::-1]]), breaks, step)
+        return _scaled(both[:, :1] * both[::-1, 1:])
     likely = dynamics.weights > _NEGLIGIBLE * dynamics.weights.max()
     drifts, jitters = np.flatnonzero(likely.any(1)), np.flatnonzero(likely.any(0))
-    result, between = np.zeros(emissions.shape), _breaks(runs, grid)
-    n_blocks = min(len(jitters), 1 + len(drifts) * len(jitters) * emissions[:, 0].size // _BLOCK)
-    for block in np.array_split(jitters, n_blocks):
-        own = emissions[:, block]
-        # The transitions are symmetric, so the backward pass is a forward pass in reverse.
-        passes = np.concatenate([own, own[::-1]], axis=1)
-        both = _predictions(transitions[drifts], passes, *between)
-        others = both[:, :, : len(block)] * both[::-1, :, len(block) :]
+    weights, result = dynamics.weights[np.ix_(drifts, jitters)], np.zeros(emissions.shape)
+    own = emissions[:, jitters]
+    own /= (scales := own.sum(2))[..., None]
+    for part, others in _both_passes(transitions[drifts], own, breaks, step):
         # The weights have seen this trial too: dividing by its likelihood takes it out again.
-        share = dynamics.weights[np.ix_(drifts, block)] / np.einsum("ndjg,njg->ndj", others, own)
-        result[:, block] = np.einsum("ndjg,ndj->njg", others, share)
-    return result / result.sum((1, 2), keepdims=True)
+        shares = weights / np.einsum("ndjg,njg->ndj", others, own[part]) / scales[part, None]
+        result[part, jitters] = np.einsum("ndjg,ndj->njg", others, shares)
+    result /= result.sum((1, 2), keepdims=True)
+    return result
+
+
+def _both_passes(
+    transitions: np.ndarray, emissions: np.ndarray, breaks: set[int], step: np.ndarray
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield stretches of trials, each with the passes' product (trial, drift, jitter, grid).
+
+    The forward pass is too large to keep. It is run again for each stretch, from where that starts.
+    """
+    shape = len(transitions), *emissions.shape[1:]
+    parts = blocks(len(emissions), len(transitions) * emissions[0].nbytes, _MEMORY)
+    forward = _filter(transitions, emissions, breaks, step, repeat(np.empty(shape)))
+    starts = [belief.copy() for belief in islice(forward, 0, parts[-1].start + 1, parts[0].stop)]
+    mirrored = {len(emissions) - n for n in breaks}
+    backward = _filter(transitions, emissions[::-1], mirrored, step, repeat(np.empty(shape)))
+    for part, start in zip(parts[::-1], starts[::-1], strict=True):
+        own_breaks = {n - part.start for n in breaks}
+        others = _predictions(transitions, emissions[part], own_breaks, step, _scaled(start))
+        for other, belief in zip(others[::-1], backward, strict=False):
+            other *= belief
+        yield part, others
+
+
+def _scaled(values: np.ndarray) -> np.ndarray:
+    """Make values sum to 1 over the grid."""
+    return values / (values @ np.ones((values.shape[-1], 1)))
 
 
 def _predictions(
-    transitions: np.ndarray, emissions: np.ndarray, breaks: set[int], step: np.ndarray
+    transitions: np.ndarray,
+    emissions: np.ndarray,
+    breaks: set[int],
+    step: np.ndarray,
+    start: np.ndarray | float = 1.0,
 ) -> np.ndarray:
-    """Filter, keeping the level's distribution (trial, drift, jitter, grid) before each trial.
-
-    The second half of the jitters has the trials in reverse, and so meets the breaks in reverse.
-    """
-    half = emissions.shape[1] // 2
-    predictions = np.empty((len(emissions), len(transitions), *emissions.shape[1:]))
-    predictions[0] = 1
-    ones = np.ones((emissions.shape[-1], 1))
-    for n in range(len(emissions) - 1):
-        belief = predictions[n] * emissions[n]
-        belief /= belief @ ones
-        np.matmul(belief, transitions, out=predictions[n + 1])
-        if n + 1 in breaks:
-            predictions[n + 1, :, :half] = predictions[n + 1, :, :half] @ step
-        if len(emissions) - n - 1 in breaks:
-            predictions[n + 1, :, half:] = predictions[n + 1, :, half:] @ step
+    """Keep all that `_filter` yields."""
+    predictions = np.empty((len(emissions), *transitions.shape[:-2], *emissions.shape[1:]))
+    deque(_filter(transitions, emissions, breaks, step, iter(predictions), start), maxlen=0)
     return predictions
+
+
+def _filter(
+    transitions: np.ndarray,
+    emissions: np.ndarray,
+    breaks: set[int],
+    step: np.ndarray,
+    outs: Iterator[np.ndarray],
+    start: np.ndarray | float = 1.0,
+) -> Iterator[np.ndarray]:
+    """Yield the level's distribution before each trial, up to a factor, in the next of ``outs``.
+
+    Its axes are (drift, jitter, grid). With a single matrix of ``transitions``, it has no drifts.
+    """
+    product = np.dot if transitions.ndim == 2 else np.matmul  # the first is the quicker call
+    belief = next(outs)
+    belief[:] = start
+    yield belief
+    for n, (emission, out) in enumerate(zip(emissions[:-1], outs, strict=False), 1):
+        belief = product(belief * emission, transitions, out)
+        if n in breaks:
+            belief[:] = belief @ step
+        if not n % _STRETCH:
+            belief /= belief.sum(-1, keepdims=True)
+        yield belief
 
 
 def _breaks(runs: np.ndarray | None, grid: np.ndarray) -> tuple[set[int], np.ndarray]:
     """Give the trials that follow a break, and the transition (grid, grid) that it adds."""
-    if runs is None or not (breaks := set(np.flatnonzero(run_starts(runs)).tolist())):
+    if runs is None or runs[0] == runs[-1]:
         return set(), np.empty(0)
-    return breaks, np.tensordot(_RUN_STEP_SHARES, diffusion(grid, np.ptp(grid) * _RUN_STEPS), 1)
+    steps = diffusion(grid, np.ptp(grid) * _RUN_STEPS)
+    return set(np.flatnonzero(run_starts(runs)).tolist()), np.tensordot(_RUN_STEP_SHARES, steps, 1)
 
 
-def _transitions(dynamics: Dynamics, grid: np.ndarray) -> np.ndarray:
-    kernels = diffusion(grid, np.append(dynamics.steps, dynamics.jump_size))
-    rates = dynamics.jump_rates[:, None, None]
-    return (1 - rates) * kernels[:-1] + rates * kernels[-1]
+def _transitions(dynamics: Dynamics, grid: np.ndarray, spacing: float = 1.0) -> np.ndarray:
+    walks, jump = _variances(grid, dynamics.steps), float(_variances(grid, dynamics.jump_size))
+    return _kernels(len(grid), walks, dynamics.jump_rates, jump, spacing)
+
+
+def _variances(grid: np.ndarray, sizes: np.ndarray | float) -> np.ndarray:
+    return (np.asarray(sizes) / (grid[1] - grid[0])) ** 2
+
+
+def _kernels(
+    n: int, walks: np.ndarray, rates: np.ndarray, jump: float, spacing: float
+) -> np.ndarray:
+    """Give the transitions over ``spacing`` trials, from variances in squared steps of the grid."""
+    if len(walks) == 1:
+        return _solve_heat(n, walks, rates, jump, spacing)
+    # In these units a table of hypotheses recurs, but for rounding errors.
+    return _solve_table(n, walks.round(12), rates, round(jump, 9), spacing)
+
+
+def _solve_heat(
+    n: int, walks: np.ndarray, rates: np.ndarray, jump: float, spacing: float
+) -> np.ndarray:
+    # Cosine k decays at half the second difference's eigenvalue, 1 - cos(π k / n).
+    modes, speeds = _modes(n, n), 1 - np.cos(np.pi / n * np.arange(n))
+    decay = np.exp(-walks[:, None] * speeds)
+    decay += rates[:, None] * (np.exp(-jump * speeds) - decay)
+    return np.maximum((modes * decay[:, None] ** spacing) @ modes.T, _TINY)
+
+
+_solve_table, _modes = remembered(_solve_heat), remembered(cosine_basis)

@@ -7,6 +7,7 @@ import numpy as np
 from ._gain import LocalGain
 from ._presence import locked_series
 from ._track import Estimates, Tracking
+from ._waves import read
 
 _ERRORS = 3.5  # standard errors; generous, since every time in the window is tested
 _SLACK = 0.1  # of the response's range: a gap that no reader of the plot would mind
@@ -19,7 +20,8 @@ def outsized_share(tracking: Tracking, index: int, rows: np.ndarray, factor: flo
     at the lower quartile, since artefacts in many trials raise the median.
     """
     setting = tracking.model.setting
-    search, series = setting.searches[index], tracking.coefficients[rows] @ setting.readouts[index]
+    search = setting.searches[index]
+    series = read(setting.readouts[index], tracking.coefficients).T[rows]
     trials = locked_series(
         setting.space, search, series, tracking.sample.locks[index, rows], search.grid
     )
@@ -40,17 +42,18 @@ def agrees(tracking: Tracking, index: int, label: Hashable, found: Estimates) ->
     usable = state.good & component.lattice.known
     locks, rows = component.lattice.offsets[usable], rows[usable]
 
-    def read(series: np.ndarray) -> np.ndarray:
-        return source.peak.sign * locked_series(space, search, series[usable], locks, search.grid)
+    def in_window(series: np.ndarray) -> np.ndarray:
+        return source.peak.sign * locked_series(space, search, series.T[usable], locks, search.grid)
 
     others = [other for other in state.components if other is not component]
-    measured = (state.coefficients + state.response.excess) @ readout
-    trials = read(measured - sum(other.mean @ readout for other in others))
+    excess = np.broadcast_to(state.response.excess, state.response.locked.shape) @ readout
+    measured = read(readout, state.coefficients) + excess[:, None]
+    trials = in_window(measured - sum(other.mean.at(readout) for other in others))
     average, error = trials.mean(0), trials.std(0, ddof=1).mean() / np.sqrt(len(trials))
     allowed = _ERRORS * error + _SLACK * np.ptp(np.r_[0, average])
-    gains = sum(LocalGain(state, each).expected() for each in state.components)
-    left = state.residuals() + state.response.excess - gains
-    if np.abs(read(left @ readout).mean(0)).max() > allowed:
+    gains = sum(LocalGain.of(state, each).at(readout) for each in state.components)
+    left = measured - state.expected_at(readout) - gains
+    if np.abs(in_window(left).mean(0)).max() > allowed:
         return False
     if source.peak.absent:
         return True

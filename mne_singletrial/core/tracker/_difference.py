@@ -12,13 +12,16 @@ import numpy as np
 from scipy.special import stdtr
 
 from mne_singletrial.core.noise._spectrum import Spectrum
-from ._infer import fit_amplitude_dynamics
+from ._infer import amplitude_sites
 from ._model import ComponentFit, Population, Response, ResponsesFit, Setting
+from ._pooling import fit_amplitude_dynamics
 from ._presence import AveragePeak, locked_series
 from ._state import ConditionState
 from ._track import Tracking
 from ._unpooled import Calibration, covariates
 from ._updates import is_measurable
+from ._warp import Warp
+from ._waves import read
 
 _SIZES = ("amplitude", "mean_amplitude")
 # The chance of a clear difference in noise. It is the most that a test's level can be raised by.
@@ -35,7 +38,7 @@ def fit_subtracted(
     coefficients: np.ndarray,
     good: np.ndarray,
     locks: np.ndarray,
-    warps: Sequence[np.ndarray],
+    warps: Sequence[Warp],
     runs: np.ndarray | None,
 ) -> Response:
     """Give a subtracted condition the others' bumps, and learn only how their sizes vary in it.
@@ -50,7 +53,7 @@ def fit_subtracted(
         peak = AveragePeak(centre, lent.peak.sign, (centre - search.step, centre + search.step))
         population = Population(lent.population.shift, (0.0, lent.population.amplitude[1]))
         sources.append(ComponentFit(peak, lent.bump, lent.pattern, lent.mobility, population))
-    response = Response(np.zeros(coefficients.shape[1:]), sources)
+    response = Response(np.zeros(coefficients.shape[1::-1]), sources)
     state = ConditionState(setting, response, noise, coefficients, good, locks, warps, runs)
     state.update_weights()
     for component, lent in zip(state.components, blind.responses[None].sources, strict=True):
@@ -58,7 +61,7 @@ def fit_subtracted(
             likelihood, source = state.likelihood(component), component.source
             source.shift_dynamics, source.gain_size = lent.shift_dynamics, lent.gain_size
             source.amplitude_dynamics = fit_amplitude_dynamics(
-                likelihood, component.prior, setting.priors, runs
+                amplitude_sites(likelihood, component.prior), setting.priors, runs
             )
     return response
 
@@ -112,7 +115,7 @@ def calibrate_difference(
         offset = factor * (old.offset - values[reads][others].mean())
         return Calibration(offset, factor * old.slope, factor * old.coefficients, excess, reads)
 
-    series = tracking.coefficients[usable] @ component.readout
+    series = read(component.readout, tracking.coefficients).T[usable]
     waves = locked_series(setting.space, search, series, sample.locks[index, usable], search.grid)
     clear = beyond_chance(waves[:, None], sample.subtracted[usable], inflation, search.sign)[0]
     peak, mean = (readings[name].mean[own].mean() for name in _SIZES)

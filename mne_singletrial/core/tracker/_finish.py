@@ -5,14 +5,16 @@ import numpy as np
 from mne_singletrial.core.signal._bases import symmetric_root
 from mne_singletrial.core.signal._measures import climb, find_peak
 from ._bump import bump_covariance
+from ._component import ComponentState
+from ._draws import all_draws, draw_posterior, normal_scores, shared_draws
 from ._gain import LocalGain
 from ._guide import Guide
 from ._locked import LockedFit
 from ._model import Population
-from ._peak import draw_peaks, draw_posterior, locate, normal_scores
+from ._peak import draw_peaks, locate
 from ._presence import SMOOTHING
 from ._search import N_STEPS
-from ._state import ComponentState, ConditionState
+from ._state import ConditionState
 from ._unpooled import resolved_share
 from ._updates import add_remainder, follow_guide
 
@@ -33,7 +35,7 @@ def finish(
     amplitude = _pooled(*component.posterior.moments(0, 1), known)
     source.population = Population((centre, variance + search.step**2 / 12), amplitude)
 
-    covariance = locked.covariances[state.components.index(component)]
+    covariance = locked.covariance(component.readout)
     if guide and search.follows_stimulus:
         follow_guide(state, component, guide)
         typical, _ = _typical_response(state, component, covariance, gain_error)
@@ -44,11 +46,13 @@ def finish(
     when, height = locate(component, typical + source.errors)
     source.latency_sd, source.amplitude_sd = float(when.std()), float(height.std())
 
-    gain = LocalGain(state, component)
-    source.gain_size = gain.fit_size(gain.scores(*draw_posterior(component)))
+    everything = all_draws(len(known))
+    draws = draw_posterior(component.posterior, everything)
+    source.gain_size = LocalGain.of(state, component).fit_size(draws)
     # Random tilts push a lopsided peak toward its gentler side, and raise any peak. That would
     # come from the width of the priors, and not from the trials.
-    wide, narrow = (draw_peaks(state, component, scattered) for scattered in (True, False))
+    numbers = everything if guide else shared_draws(len(known))
+    wide, narrow = (draw_peaks(state, component, numbers, scattered) for scattered in (True, False))
     source.latency_bias = float(np.mean((wide.latency - narrow.latency)[known]))
     source.amplitude_bias = float(np.mean((wide.amplitude - narrow.amplitude)[known]))
     if guide:
@@ -82,8 +86,8 @@ def _average_latencies(
     times = np.r_[search.tmin - search.step, search.grid, search.tmax + search.step]
     # Smoothing steadies a doubtful peak, but would only push a sure, lopsided one sideways.
     smoothing = min(SMOOTHING * search.length, _DOUBT_REACH * component.source.latency_sd)
-    own = state.response.locked + component.mean.mean(0)
-    wave = peak.sign * state.setting.space.synthesis(times, smoothing) @ own @ component.readout
+    own = state.response.locked @ component.readout + component.mean.at(component.readout).mean(1)
+    wave = peak.sign * state.setting.space.synthesis(times, smoothing) @ own
     draws = wave + _guide_errors(state, guide, times, smoothing)
     first, last = np.round((np.array(peak.extent) - times[0]) / search.step).astype(int)
     extent, meant = slice(first, max(first, last) + 1), (peak.time - times[0]) / search.step
@@ -117,10 +121,11 @@ def _typical_response(
     ``covariance`` (cosine, cosine) is that of the stimulus-locked part at the readout.
     """
     source, search, lattice = component.source, component.search, component.lattice
-    precision = state.weights * (state.noise.precision @ source.pattern @ source.pattern)
-    expected = component.weighted_moments()[1].sum(2)
+    precision = state.weights * (state.noise.precision @ source.pattern @ source.pattern)[:, None]
     priors, inflation = state.setting.priors, state.response.inflation
-    shape = bump_covariance(component.derivatives, expected, precision, priors, inflation)
+    shape = bump_covariance(
+        component.derivatives(), component.amplitudes, precision, priors, inflation
+    )
     derivatives = source.population.amplitude[0] * source.bump.derivatives(search.grid)
     shape = component.gain**2 * shape + np.diag([gain_error**2, 0, 0, 0])
     synthesis = state.setting.space.synthesis(np.median(lattice.offsets) + search.grid)

@@ -4,11 +4,17 @@ It lets a broad response peak early in one trial and late in another without mov
 and amplitude it is linear and Gaussian, so its posterior has a closed form.
 """
 
+from collections.abc import Iterable
+from functools import cached_property
+
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from mne_singletrial.core.signal._bases import gaussian
-from ._state import ComponentState, ConditionState
+from ._component import ComponentState
+from ._draws import Draws
+from ._state import ConditionState
+from ._waves import Waves
 
 _SIZES = np.geomspace(0.03, 1, 12)  # the standard deviations that are weighed
 
@@ -16,64 +22,92 @@ _SIZES = np.geomspace(0.03, 1, 12)  # the standard deviations that are weighed
 class LocalGain:
     """The regression of each trial's residual on smooth pieces of the typical response.
 
-    The pieces are ``design`` (piece, cosine, direction), and each trial holds some ``information``
+    The pieces are ``design`` (cosine, piece, direction), and each trial holds some ``information``
     (trial, piece, piece) about their weights. A component that is not locked to the stimulus has no
     typical response in the epoch, and so no pieces.
     """
 
     def __init__(self, state: ConditionState, component: ComponentState) -> None:
-        self._state, self._component = state, component
-        self.design = _pieces(state, component)
-        self._weighted = state.noise.weigh(self.design)
-        products = np.einsum("ikd,jkd->kij", self._weighted, self.design)
-        self.information = np.tensordot(state.weights, products, axes=1)
+        self._source, self._priors = component.source, state.setting.priors
+        self._weights, self.design = state.band_weights.T, _pieces(state, component)
+        filters, n_pieces = self.design @ state.noise.precision, self.design.shape[1]
+        products = state.bands @ (filters @ self.design.mT).reshape(len(filters), -1)
+        self.information = (self._weights @ products).reshape(len(state.good), n_pieces, n_pieces)
 
-    def scores(self, shift: np.ndarray, mobility: np.ndarray, amplitude: np.ndarray) -> np.ndarray:
-        """Give the gradient (trial, draw, piece) of the log likelihood, at draws (trial, draw)."""
-        state, component = self._state, self._component
-        rows, points = np.arange(len(shift))[:, None], component.lattice.at(shift)
-        total = self._project(state.residuals() + component.mean)
-        moves = np.einsum("phkd,ikd->kphi", component.moves, self._weighted, optimize=True)
-        along = self._weighted @ component.source.pattern
-        bumps = np.einsum("pk,ik->kpi", component.templates, along)
-        moves, bumps = (np.tensordot(state.weights, x, axes=1) for x in (moves, bumps))
-        own = moves[rows, points, mobility] + amplitude[..., None] * bumps[rows, points]
-        return total[:, None] - own
+        # The pieces' products with the trials (trial, piece): with this component's deviation in
+        # them, and without.
+        outputs = state.filtered(filters, keeping=component)
+        self._kept = np.einsum("ikn,kn->ni", outputs, state.weights)
+        outputs = component.mean.through(filters)
+        self._left = self._kept - np.einsum("ikn,kn->ni", outputs, state.weights)
+        # And with each move, after one that is none, and each bump: (band, item, piece).
+        bumps = Waves(component.templates[None], component.source.pattern[None])
+        moves, self._bumps = (
+            (state.bands @ x.through(filters)).transpose(1, 2, 0) for x in (component.moves, bumps)
+        )
+        self._moves = np.concatenate([np.zeros_like(moves[:, :1]), moves], axis=1)
+        self._bumps = np.ascontiguousarray(self._bumps)
 
+    @classmethod
+    def of(cls, state: ConditionState, component: ComponentState) -> "LocalGain":
+        """Give the gain under the state's present beliefs. It is worked out once for those."""
+        if component not in state.gains:
+            state.gains[component] = cls(state, component)
+        return state.gains[component]
+
+    @cached_property
     def covariance(self) -> np.ndarray:
-        """Give the weights' covariance (trial, piece, piece), given shift and amplitude."""
-        size = self._component.source.gain_size
-        return size**2 * np.linalg.inv(size**2 * self.information + np.eye(len(self.design)))
+        """The weights' covariance (trial, piece, piece), given shift and amplitude."""
+        variance = self._source.gain_size**2
+        return variance * np.linalg.inv(variance * self.information + np.eye(self.design.shape[1]))
 
-    def expected(self) -> np.ndarray:
-        """Give what the gain adds to each trial, (trial, cosine, direction)."""
-        weights = self._project(self._state.residuals())[:, None] @ self.covariance()
-        return np.tensordot(weights[:, 0], self.design, axes=1)
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The expected weights, (trial, piece)."""
+        return (self._left[:, None] @ self.covariance)[:, 0]
 
-    def fit_size(self, scores: np.ndarray) -> float:
-        """Give the posterior mean of the weights' standard deviation s, from ``scores`` g.
+    def at(self, readout: np.ndarray) -> np.ndarray:
+        """Give what the gain is expected to add (cosine, trial) at a readout."""
+        return (self.design @ readout) @ self.weights.T
 
-        With the posterior covariance V, the log evidence is ``(g' V g + log det(V / s²)) / 2``.
+    def scores(self, draws: Draws) -> np.ndarray:
+        """Give the gradient (trial, draw, piece) of the log likelihood, at ``draws``."""
+        weights, (n_trials, n_draws) = self._weights[draws.trials], draws.shift.shape
+        if not (n_pieces := self.design.shape[1]):
+            return np.zeros((n_trials, n_draws, 0))
+
+        def look_up(table: np.ndarray, items: np.ndarray) -> np.ndarray:
+            own = (weights @ table.reshape(len(table), -1)).reshape(-1, n_pieces)
+            return own.take(items + table.shape[1] * np.arange(n_trials)[:, None], axis=0)
+
+        n_shifts = self._bumps.shape[1]
+        moves = np.where(draws.mobility, 1 + (draws.mobility - 1) * n_shifts + draws.shift, 0)
+        own = look_up(self._bumps, draws.shift) * draws.amplitude[..., None]
+        own += look_up(self._moves, moves)
+        return self._kept[draws.trials, None] - own
+
+    def fit_size(self, draws: Iterable[Draws]) -> float:
+        """Give the posterior mean of the weights' standard deviation s, from all trials' draws.
+
+        For `scores` g and the posterior covariance V, the log evidence is
+        ``(g' V g + log det(V / s²)) / 2``.
         """
-        priors = self._state.setting.priors
-        values, axes = np.linalg.eigh(self.information)
-        squares = (scores @ axes) ** 2
-        variances = _SIZES**2 / (1 + _SIZES**2 * np.maximum(values, 0)[..., None])
-        log = logsumexp(0.5 * squares @ variances, axis=1).sum(0)
-        log += 0.5 * np.log(variances / _SIZES**2).sum((0, 1))
-        log -= 0.5 * (np.log(_SIZES / priors.gain_size) / priors.gain_size_sd) ** 2
+        log = -0.5 * (np.log(_SIZES / self._priors.gain_size) / self._priors.gain_size_sd) ** 2
+        for part in draws:
+            values, axes = np.linalg.eigh(self.information[part.trials])
+            variances = _SIZES**2 / (1 + _SIZES**2 * np.maximum(values, 0)[..., None])
+            own = (0.5 * variances.mT) @ (axes.mT @ self.scores(part).mT) ** 2
+            top = own.max(2, keepdims=True)
+            log += np.sum(top[..., 0] + np.log(np.exp(own - top).sum(2)), axis=0)
+            log += 0.5 * np.log(variances / _SIZES**2).sum((0, 1))
         return float(softmax(log) @ _SIZES)
-
-    def _project(self, coefficients: np.ndarray) -> np.ndarray:
-        weighted = coefficients * self._state.weights[..., None]
-        return np.tensordot(weighted, self._weighted, axes=((1, 2), (1, 2)))
 
 
 def _pieces(state: ConditionState, component: ComponentState) -> np.ndarray:
     """Multiply the typical response by Gaussians that tile the window."""
     search, source, space = component.search, component.source, state.setting.space
     if not search.follows_stimulus:
-        return np.zeros((0, *state.response.locked.shape))
+        return np.zeros((len(state.response.locked), 0, len(source.pattern)))
     times, reduction = space.quadrature()
     width = state.setting.priors.gain_length * search.length
     centres = np.arange(search.tmin - width, search.tmax + 1.499 * width, width)
@@ -82,11 +116,12 @@ def _pieces(state: ConditionState, component: ComponentState) -> np.ndarray:
     plateau, tiles = tiles.sum(1) / np.sqrt(2 * np.pi), tiles / np.pi**0.25
 
     shifts = source.population.shift_probabilities(search.shifts)
-    bump, height = shifts @ component.templates, source.population.amplitude[0]
+    bump, height = component.templates @ shifts, source.population.amplitude[0]
     typical = state.response.locked + height * np.outer(bump, source.pattern)
-    typical += np.tensordot(np.outer(shifts, source.mobility), component.moves, axes=2)
+    typical += component.moves.mixed(np.outer(source.mobility[1:], shifts).ravel())
     synthesis = space.synthesis(times)
     # The bump's overall size is the amplitude's to vary, so the gain averages zero under it.
     under = (synthesis @ bump) ** 2 * (plateau > 0.5) + 1e-300
     tiles -= np.outer(plateau, under @ tiles / under.sum())
-    return (reduction * tiles.T[:, None]) @ (synthesis @ typical)
+    pieces = tiles[..., None] * (synthesis @ typical)[:, None]
+    return (reduction @ pieces.reshape(len(times), -1)).reshape(-1, *pieces.shape[1:])

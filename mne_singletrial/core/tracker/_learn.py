@@ -15,9 +15,10 @@ from ._priors import Priors
 from ._reduction import fit_reduction
 from ._search import Search
 from ._track import TrackerModel, Tracking
-from ._unpooled import PROBE, Calibration, calibrate, covariates, delayed, enlarged, read_unpooled
+from ._unpooled import PROBE, Calibration, calibrate, covariates, delayed, enlarged, read_peaks
 from ._updates import is_measurable
 from ._warp import warps
+from ._waves import select
 
 _MAX_PROBES = 200  # trials that are enough to measure one slope
 
@@ -49,7 +50,9 @@ def learn(
     setting = Setting(space, list(searches), baseline, priors)
     moving = [warps(space, search) for search in searches]
 
-    def fit(groups: dict[Hashable, np.ndarray], guides: Sequence[Guides]) -> ResponsesFit:
+    def fit(
+        groups: dict[Hashable, np.ndarray], guides: Sequence[Guides], pooled: bool = True
+    ) -> ResponsesFit:
         result = fit_conditions(
             setting,
             coefficients,
@@ -61,6 +64,7 @@ def learn(
             sample.runs,
             guides,
             sample.subtraction,
+            pooled,
         )
         _set_levels(setting, result, sample, groups)
         return result
@@ -69,14 +73,16 @@ def learn(
     subtracted, order = sample.subtracted, sample.order
     groups = {k: rows for k, rows in sample.groups.items() if good[rows].sum() >= MIN_TRIALS}
     apart = {k: rows for k, rows in groups.items() if subtracted[rows[0]]}
-    blind = fit({None: order[~subtracted[order]]} | apart, blind_guides)
-    if len(others := [k for k, rows in sample.groups.items() if not subtracted[rows[0]]]) == 1:
+    others = [k for k, rows in sample.groups.items() if not subtracted[rows[0]]]
+    everyone = {None: order[~subtracted[order]]} | apart
+    blind = fit(everyone, blind_guides, pooled=len(others) == 1 or bool(apart))
+    if len(others) == 1:
         labelled = replace(blind, responses=dict.fromkeys(others, blind.responses[None]))
     else:
         labelled = fit(groups, guides)
     for label, rows in apart.items():
         runs = None if sample.runs is None else sample.runs[rows]
-        trials = coefficients[rows], good[rows], locks[:, rows], moving, runs
+        trials = select(coefficients, rows), good[rows], locks[:, rows], moving, runs
         labelled.responses[label] = fit_subtracted(setting, blind, labelled.noise, *trials)
     tracking = Tracking(TrackerModel(setting, labelled, blind, []), sample, coefficients, moving)
     _anchor_means(tracking)
@@ -91,7 +97,7 @@ def _set_levels(
     """Measure the constant that the cosines leave out. It is 0 if the baseline is in reach."""
     reference = np.isin(sample.times, setting.space.reference)
     for index, search in enumerate(setting.searches):
-        series = subtract_baseline(search.readout @ sample.data, setting.baseline)
+        series = subtract_baseline(search.read(sample.data), setting.baseline)
         levels = series[:, reference].mean(1)
         for label, response in fit.responses.items():
             response.sources[index].level = levels[groups[label][sample.good[groups[label]]]].mean()
@@ -119,14 +125,13 @@ def _calibrations(tracking: Tracking) -> list[dict[str, Calibration]]:
         usable = sample.good & component.lattice.known & ~sample.subtracted
         rows = sample.order[usable[sample.order]]
         probes = rows[:: 1 + (len(rows) - 1) // _MAX_PROBES]
-        part = replace(sample, data=sample.data[probes], locks=sample.locks[:, probes])
-        later = delayed(state, component, PROBE), PROBE * component.search.step
+        later = delayed(state, component, probes, PROBE), PROBE * component.search.step
         # Opposite signs in alternate trials cancel the curvature of the response to a probe.
         readings, recovered = tracking.readings[index], {}
         signs = (-1.0) ** np.arange(len(probes))
-        for name, (change, size) in ("latency", later), ("amplitude", enlarged(component)):
-            probed = tracking.coefficients[probes] + signs[:, None, None] * change[probes]
-            values = read_unpooled(tracking.infer_unpooled(probed, probes), index, part)[name].value
+        for name, (change, size) in ("latency", later), ("amplitude", enlarged(component, probes)):
+            probed = select(tracking.coefficients, probes) + signs * change
+            values = read_peaks(tracking.infer_unpooled(probed, probes), index)[name].value
             recovered[name] = float(np.mean(signs * (values - readings[name].value[probes])) / size)
         if component.source.peak.absent:
             del recovered["amplitude"]  # it is then read off the trial in full, and not shrunk
@@ -150,11 +155,11 @@ def _undo_guidance(
     The model is drawn toward the group, and a trial's posterior toward the model. A test between
     patients and controls must see neither, so what the group took for noise is given back.
     """
-    sample, setting = tracking.sample, tracking.model.setting
+    setting = tracking.model.setting
     excess, readings = tracking.model.blind.responses[None].excess, tracking.readings[index]
-    part = replace(sample, data=sample.data[probes], locks=sample.locks[:, probes])
-    state = tracking.infer_unpooled(tracking.coefficients[probes] - excess, probes)
-    relieved, component = read_unpooled(state, index, part), state.components[index]
+    trials = select(tracking.coefficients, probes) - np.transpose(excess)[..., None]
+    state = tracking.infer_unpooled(trials, probes)
+    relieved, component = read_peaks(state, index), state.components[index]
     peak = component.source.own_latency
     seen = np.mean(readings["amplitude"].mean[probes] - relieved["amplitude"].mean)
     changes = {

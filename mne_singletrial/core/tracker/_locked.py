@@ -1,15 +1,14 @@
 """The stimulus-locked part: a sparse sum of Gaussians in time, with few patterns in space."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import softmax
 
-from mne_singletrial.core._relevance import SparseRegression
+from mne_singletrial.core._relevance import SingleRegression, SparseRegression
+from mne_singletrial.core._remember import remembered
 from mne_singletrial.core.noise._spectrum import Spectrum, smooth_spectrum
 from mne_singletrial.core.signal._bases import gaussian, symmetric_root
 from ._priors import Priors
-from ._reduction import Reduction
+from ._reduction import Reduction, quadrature
 
 _WIDTHS = np.array([1 / 20, 1 / 7, 1 / 2.5])  # in window lengths: sharp, middling and slow waves
 _REMAINDERS = np.geomspace(1 / 16, 16, 17)  # multiples of the prior's median that are weighed
@@ -17,14 +16,43 @@ _N_UPDATES = 4  # of the relevances, in each iteration of the fit
 _DORMANT = 1e-3  # of its noise variance: what a pruned function keeps, so that it can return
 
 
-@dataclass(frozen=True)
 class LockedFit:
-    """The posterior of the stimulus-locked part."""
+    """The posterior of the stimulus-locked part: Gaussian regression, one spatial axis at a time.
 
-    mean: np.ndarray  # (cosine, direction)
-    relevances: np.ndarray  # (function,): the prior variance of each basis function
-    smoother: np.ndarray  # (cosine, cosine): from the average to `mean`, summed over spatial axes
-    covariances: np.ndarray  # (component, cosine, cosine): of the part at each readout
+    ``mean`` is (cosine, direction), and ``relevances`` (function,) are the prior variances for the
+    next fit. The ``patterns`` (direction, axis) have the prior variances ``spatial``.
+    """
+
+    def __init__(
+        self,
+        model: SparseRegression,
+        targets: np.ndarray,
+        spatial: np.ndarray,
+        patterns: np.ndarray,
+        basis: np.ndarray,
+        whitening: np.ndarray,
+        relevances: np.ndarray,
+    ) -> None:
+        self._model, self._spatial, self._patterns = model, spatial, patterns
+        self._basis, self._whitening, self.relevances = basis, whitening, relevances
+        weights = model.scores(targets, spatial) * spatial * model.relevances[:, None]
+        self.mean = basis.dot(weights).dot(patterns.T)
+
+    def smoother(self) -> np.ndarray:
+        """Give the map (cosine, cosine) from the average to ``mean``, summed over spatial axes."""
+        model, spatial = self._model, self._spatial
+        scaled = self._cross() * model.precisions(spatial).dot(spatial)
+        return scaled @ model.eigenvectors.T @ self._whitening
+
+    def covariance(self, readout: np.ndarray) -> np.ndarray:
+        """Give the covariance (cosine, cosine) of the part at a readout."""
+        model, spatial, cross = self._model, self._spatial, self._cross()
+        shares = (readout @ self._patterns) ** 2 * spatial
+        explained = (cross * (model.precisions(spatial) @ (shares * spatial))) @ cross.T
+        return shares.sum() * (self._basis * model.relevances) @ self._basis.T - explained
+
+    def _cross(self) -> np.ndarray:
+        return (self._basis * self._model.relevances) @ self._model.rotated.T
 
 
 def locked_basis(space: Reduction, lengths: np.ndarray) -> np.ndarray:
@@ -36,8 +64,13 @@ def locked_basis(space: Reduction, lengths: np.ndarray) -> np.ndarray:
 
 def gaussians(space: Reduction, width: float) -> np.ndarray:
     """Tile the span with Gaussians (cosine, function), each a width from the next."""
-    times, reduction = space.quadrature()
-    centres = np.arange(space.start, space.stop + 0.499 * width, width)
+    return _gaussians(space.span, width)
+
+
+@remembered
+def _gaussians(span: tuple[float, float, int], width: float) -> np.ndarray:
+    times, reduction = quadrature(*span)
+    centres = np.arange(span[0], span[1] + 0.499 * width, width)
     return reduction @ gaussian(times[:, None] - centres, width)
 
 
@@ -51,8 +84,15 @@ def whitener(precision: np.ndarray, bumps: np.ndarray, spreads: np.ndarray) -> n
     seen = bumps * np.sqrt(precision)
     gram = seen @ seen.T
     gram += np.diag(spreads + 1e-9 * np.trace(gram) + 1e-300)
-    left = np.eye(len(precision)) - seen.T @ np.linalg.solve(gram, seen)
-    return symmetric_root(left) * np.sqrt(precision)
+    # What is left is the identity, but in the span of the bumps.
+    if len(seen) == 1:
+        left = np.sqrt(max(1 - seen[0].dot(seen[0]) / gram.item(), 0))
+        taken = seen.T.dot(seen / (gram.item() * (1 + left)))
+        return (np.eye(len(precision)) - taken) * np.sqrt(precision)
+    frame, own = np.linalg.qr(seen.T)
+    eye = np.eye(len(own))
+    taken = eye - symmetric_root(eye - own @ np.linalg.solve(gram, own.T))
+    return (np.eye(len(precision)) - frame @ taken @ frame.T) * np.sqrt(precision)
 
 
 def separable(noise: Spectrum) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +107,6 @@ def fit_locked(
     root: np.ndarray,
     basis: np.ndarray,
     blur: np.ndarray,
-    readouts: np.ndarray,
     relevances: np.ndarray | None,
     sparsity: np.ndarray | float,
 ) -> LockedFit:
@@ -78,27 +117,21 @@ def fit_locked(
     cosine) is what the trials' shifts do to the ``basis`` in it. ``relevances`` are the last
     iteration's, and a function enters from a squared z-score of ``sparsity``.
     """
-    design, target = whitening @ blur @ basis, whitening @ np.linalg.solve(root, average.T).T
-    errors = 1 / (np.sum(design**2, axis=0) + 1e-30)  # the noise variance of each function alone
+    design, target = whitening @ blur @ basis, whitening.dot(average.dot(np.linalg.inv(root).T))
+    # The noise variance of each function alone.
+    errors = 1 / (np.einsum("kf,kf->f", design, design) + 1e-30)
     if relevances is None:
         relevances = np.mean((design.T @ target) ** 2, axis=1) * errors**2 / len(_WIDTHS) + errors
+    spatial, patterns, targets, least = np.ones(1), root, target, _DORMANT * errors
     for _ in range(_N_UPDATES):
-        model = SparseRegression(design, relevances)
-        spatial, axes = _spatial_prior(model.eigenvectors.T @ target, model.eigenvalues)
-        relevances = np.maximum(model.update(target @ axes, spatial, sparsity), _DORMANT * errors)
-
-    # Gaussian regression, one spatial axis at a time.
-    scores, inverse = model.scores(target @ axes, spatial), model.precisions(spatial)
-    prior, patterns = basis * model.relevances, root @ axes
-    cross = prior @ model.rotated.T
-    shares = (readouts @ patterns) ** 2 * spatial
-    explained = (cross * (shares * spatial @ inverse.T)[:, None]) @ cross.T
-    return LockedFit(
-        mean=prior @ (scores * spatial) @ patterns.T,
-        relevances=relevances,
-        smoother=(cross * (inverse @ spatial)) @ model.eigenvectors.T @ whitening,
-        covariances=shares.sum(1)[:, None, None] * (prior @ basis.T) - explained,
-    )
+        if len(root) == 1:
+            model: SparseRegression = SingleRegression(design, relevances)
+        else:
+            model = SparseRegression(design, relevances)
+            spatial, axes = _spatial_prior(model.eigenvectors.T @ target, model.eigenvalues)
+            patterns, targets = root @ axes, target @ axes
+        relevances = np.maximum(model.update(targets, spatial, sparsity), least)
+    return LockedFit(model, targets, spatial, patterns, basis, whitening, relevances)
 
 
 def fit_remainder(

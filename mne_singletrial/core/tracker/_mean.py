@@ -3,28 +3,34 @@
 import numpy as np
 
 from mne_singletrial.core.signal._measures import subtract_baseline
+from ._component import ComponentState, moving
 from ._gain import LocalGain
 from ._model import TrialData
 from ._search import Search
-from ._state import ComponentState, ConditionState
+from ._state import ConditionState
 
 
-def _window_weights(search: Search, times: np.ndarray, locks: np.ndarray) -> np.ndarray:
-    """Give weights (trial, time) that average the window's samples, each end rounded as in MNE."""
-    step = times[1] - times[0]
-    ends = np.round((np.nan_to_num(locks)[:, None] + [search.tmin, search.tmax]) / step)
+def _window_weights(
+    search: Search, times: np.ndarray, locks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give weights (window, time) that average a window's samples, and each trial's window.
+
+    Each end is rounded as in MNE.
+    """
+    step, (locks, which) = times[1] - times[0], np.unique(np.nan_to_num(locks), return_inverse=True)
+    ends = np.round((locks[:, None] + [search.tmin, search.tmax]) / step)
     ends = np.clip(ends - np.round(times[0] / step), 0, len(times) - 1)
     samples = np.arange(len(times))
     inside = (samples >= ends[:, :1]) & (samples <= ends[:, 1:])
-    return inside / inside.sum(1, keepdims=True)
+    return inside / inside.sum(1, keepdims=True), which
 
 
 def measured_mean(
     search: Search, sample: TrialData, index: int, baseline: slice | None
 ) -> np.ndarray:
     """Give each trial's plain mean over the window of component ``index``, from ``baseline``."""
-    series = subtract_baseline(search.readout @ sample.data, baseline)
-    return np.vecdot(_window_weights(search, sample.times, sample.locks[index]), series)
+    weights, which = _window_weights(search, sample.times, sample.locks[index])
+    return np.vecdot(weights[which], subtract_baseline(search.read(sample.data), baseline))
 
 
 def modelled_mean(
@@ -34,16 +40,16 @@ def modelled_mean(
 
     The variances of the components and of their local gains are added.
     """
-    weights = _window_weights(component.search, times, locks)
-    functional, readout = weights @ state.setting.space.synthesis(times), component.readout
-    series, variance = state.expected() @ readout, np.zeros(len(weights))
+    (weights, which), readout = _window_weights(component.search, times, locks), component.readout
+    functional = (weights @ state.setting.space.synthesis(times))[which].T  # (cosine, trial)
+    series, variance = state.expected_at(readout), np.zeros(len(locks))
     for other in state.components:
-        offset = np.tensordot(functional, other.moves @ readout, axes=(1, 2))
-        slope = (other.source.pattern @ readout) * (functional @ other.templates.T)[..., None]
-        lattice, gain = other.lattice, LocalGain(state, other)
-        spread = other.posterior.moments(lattice.gather(offset), lattice.gather(slope))[1]
-        pieces = functional @ (gain.design @ readout).T
-        variance += lattice.known * spread
-        variance += np.einsum("ni,nij,nj->n", pieces, gain.covariance(), pieces)
-        series += gain.expected() @ readout
-    return np.sum(functional * series, axis=1), variance
+        offset, gain = np.zeros(other.posterior.probability.shape), LocalGain.of(state, other)
+        np.matmul(other.moves.at(readout).T, functional, out=moving(offset))
+        slope = (other.source.pattern @ readout) * other.templates.T @ functional
+        spread = other.posterior.moments(offset, other.lattice.gather(slope))[1]
+        pieces = functional.T @ (gain.design @ readout)
+        variance += other.lattice.known * spread
+        variance += np.vecdot((pieces[:, None] @ gain.covariance)[:, 0], pieces)
+        series += gain.at(readout)
+    return np.einsum("kn,kn->n", functional, series), variance

@@ -1,5 +1,6 @@
 """What the tracker is given, and what it learns."""
 
+import hashlib
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
@@ -35,6 +36,20 @@ class TrialData:
     def subtracted(self) -> np.ndarray:
         """Which trials are of a condition that was subtracted from all."""
         return self.subtraction.trials if self.subtraction else np.zeros(len(self.good), bool)
+
+    def fingerprint(self) -> str:
+        """Give a text that differs for other trials, or for these in another design.
+
+        Each trial and channel enters as one randomly weighted sum, which is ten times quicker than
+        a hash of the samples. Only a change within rounding errors would leave it as it is.
+        """
+        sums = self.data @ np.random.default_rng(0).standard_normal(len(self.times))
+        runs = np.zeros(0) if self.runs is None else self.runs
+        arrays = sums, self.times, self.good, self.order, self.locks, runs, self.subtracted
+        digest = hashlib.sha256(repr([(k, len(x)) for k, x in self.groups.items()]).encode())
+        for array in *arrays, *self.groups.values():
+            digest.update(array.tobytes())
+        return digest.hexdigest()
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import ndtr, stdtrit
 
+from mne_singletrial.core._remember import remembered
 from mne_singletrial.core.noise._scales import pool_variance
-from mne_singletrial.core.signal._bases import symmetric_root
 from ._priors import Priors
 from ._reduction import Reduction
 from ._search import Search
@@ -114,6 +115,22 @@ def find_peaks(
     return peaks
 
 
+@remembered
+def _white_noise(n_times: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal((_N_DRAWS, n_times)).T
+
+
+def _principal_axes(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give a covariance's eigenvectors and their standard deviations, as far as it has any.
+
+    Smooth noise has few, so they are found from a pivoted Cholesky factor of that width.
+    """
+    factor, pivots, rank, _ = lapack.dpstrf(covariance, lower=True)
+    root = np.tril(factor)[np.argsort(pivots), : max(rank, 1)]
+    axes, sizes, _ = np.linalg.svd(root, full_matrices=False)
+    return axes, sizes
+
+
 class _FlankTest:
     """Differences between each time in the window and every other time, against the noise's."""
 
@@ -131,16 +148,18 @@ class _FlankTest:
         self.before = np.arange(len(times)) < self.near[:, None]
 
         # The symmetric root does not depend on the order of the trials, and so neither do draws.
-        root = symmetric_root(covariance)
-        draws = np.random.default_rng(0).standard_normal((_N_DRAWS, len(times))) @ root
-        which, where = np.nonzero(self._is_peak(draws))
-        scores = (draws[which, self.near[where], None] - draws[which]) / self.errors[where]
+        axes, sizes = _principal_axes(covariance)
+        draws = (axes * sizes) @ (axes.T @ _white_noise(len(times)))  # (time, draw)
+        largest = np.zeros((2, _N_DRAWS))  # of the scores before a peak, and after it
+        is_peak = np.ascontiguousarray(self._is_peak(draws.T).T)
+        for at, errors, peaks in zip(self.near, self.errors, is_peak, strict=True):
+            own = draws.compress(peaks, axis=1)
+            scores = np.subtract(own[at], own)
+            scores /= errors[:, None]
+            sides = np.maximum.reduceat(scores, [0, int(at)])
+            largest[:, peaks] = np.maximum(largest[:, peaks], sides)
         level = priors.presence_level / search.n_choices / (1 if search.sign else 2)
-        thresholds = []
-        for side in self.before, ~self.before:
-            largest = np.zeros(_N_DRAWS)
-            np.maximum.at(largest, which, np.max(scores * side[where], axis=1))
-            thresholds.append(np.quantile(largest, 1 - max(level, 1 / _N_DRAWS)))
+        thresholds = np.quantile(largest, 1 - max(level, 1 / _N_DRAWS), axis=1)
         # The errors are estimates, so a z-score becomes a t with the same tail.
         self.thresholds = np.maximum(stdtrit(dof, ndtr(thresholds)), 1)
 

@@ -38,3 +38,8 @@ class Priors:
     difference_level: float = 0.035  # that it matches a bump anywhere in a difference wave
     least_shift_sd: float = 0.08  # the narrowest prior of a trial that is judged alone
     least_amplitude_sd: float = 0.3  # likewise, as a share of the mean
+
+    @property
+    def dofs(self) -> tuple[float, float]:
+        """The degrees of freedom of a trial's noise scale, and of a band's."""
+        return self.trial_dof, self.band_dof

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mne_singletrial.core._memory import blocks
-from mne_singletrial.core.signal._bases import cosine_basis
+from mne_singletrial.core._remember import remembered
+from mne_singletrial.core.signal._bases import cosine_basis, gaussian
 
 _MARGIN = 1.5  # window lengths kept on either side of the windows, to learn the noise from
 _BASELINE_REACH = 10  # window lengths by which the span may grow to take in the baseline
@@ -32,18 +32,22 @@ class Reduction:
     reference: np.ndarray  # the times over which a wave's mean is zero: the baseline, if in reach
 
     @property
+    def span(self) -> tuple[float, float, int]:
+        """The start, the stop and the number of cosines: all that the cosines depend on."""
+        return self.start, self.stop, self.cosines.shape[1]
+
+    @property
     def frequencies(self) -> np.ndarray:
         """The frequency of each cosine, in Hz."""
         return np.arange(1, self.cosines.shape[1] + 1) / (2 * (self.stop - self.start))
 
     def reduce(self, data: np.ndarray) -> np.ndarray:
-        """Map data (trial, channel, time) to coefficients (trial, cosine, direction)."""
-        return _mix(data[..., self.samples] @ self.cosines, self.directions)
+        """Map data (trial, channel, time) to coefficients (direction, cosine, trial)."""
+        return _mix(_by_channel(self, data), self.directions)
 
     def integrate(self, times: np.ndarray, step: float) -> np.ndarray:
         """Give the weights (..., cosine) that reduce a waveform known at ``times``."""
-        inside = np.clip(np.minimum(times - self.start, self.stop - times) / step + 0.5, 0, 1)
-        return self._cosines(times) * (inside * step / (self.stop - self.start))[..., None]
+        return _integration(*self.span, times, step)
 
     def synthesis(self, times: np.ndarray, smoothing: float = 0.0) -> np.ndarray:
         """Give the weights (..., cosine) that turn coefficients into a waveform at ``times``.
@@ -51,19 +55,47 @@ class Reduction:
         It is measured from its mean over ``reference``, and holds its end values outside the span.
         ``smoothing`` is the standard deviation of a Gaussian kernel, in seconds.
         """
-        transfer = np.exp(-0.5 * (2 * np.pi * self.frequencies * smoothing) ** 2)
-        inside = np.clip(times, self.start, self.stop)
-        return 2 * (transfer * self._cosines(inside) - self._cosines(self.reference).mean(0))
+        zero = _mean_cosines(*self.span, self.reference)
+        return 2 * (_smoothed_cosines(*self.span, times, smoothing) - zero)
 
     def quadrature(self) -> tuple[np.ndarray, np.ndarray]:
         """Give times that resolve every cosine, and the weights (cosine, time) that reduce."""
-        n_times = 2 * self.cosines.shape[1]
-        step = (self.stop - self.start) / n_times
-        times = self.start + step * (np.arange(n_times) + 0.5)
-        return times, self.integrate(times, step).T
+        return quadrature(*self.span)
 
-    def _cosines(self, times: np.ndarray) -> np.ndarray:
-        return np.cos(2 * np.pi * (times[..., None] - self.start) * self.frequencies)
+
+def quadrature(start: float, stop: float, n_cosines: int) -> tuple[np.ndarray, np.ndarray]:
+    """Give `Reduction.quadrature` for a ``span``."""
+    step = (stop - start) / (2 * n_cosines)
+    times = start + step * (np.arange(2 * n_cosines) + 0.5)
+    return times, _integration(start, stop, n_cosines, times, step).T
+
+
+def cosines_at(start: float, stop: float, n_cosines: int, times: np.ndarray) -> np.ndarray:
+    """Give a span's cosines (..., cosine) at ``times``. Outside it they hold their end values."""
+    phases = np.pi * np.clip((times - start) / (stop - start), 0, 1)
+    return np.cos(phases[..., None] * np.arange(1, n_cosines + 1))
+
+
+@remembered
+def _integration(
+    start: float, stop: float, n_cosines: int, times: np.ndarray, step: float
+) -> np.ndarray:
+    inside = np.clip(np.minimum(times - start, stop - times) / step + 0.5, 0, 1)
+    phases = np.pi * (times[..., None] - start) / (stop - start) * np.arange(1, n_cosines + 1)
+    return np.cos(phases) * (inside * step / (stop - start))[..., None]
+
+
+@remembered
+def _smoothed_cosines(
+    start: float, stop: float, n_cosines: int, times: np.ndarray, smoothing: float
+) -> np.ndarray:
+    transfer = gaussian(np.pi * np.arange(1, n_cosines + 1) * smoothing, stop - start)
+    return transfer * cosines_at(start, stop, n_cosines, times)
+
+
+@remembered
+def _mean_cosines(start: float, stop: float, n_cosines: int, times: np.ndarray) -> np.ndarray:
+    return cosines_at(start, stop, n_cosines, times).mean(0)
 
 
 def fit_reduction(
@@ -80,19 +112,19 @@ def fit_reduction(
 
     Each component has a row of ``spans``, the earliest and latest time at which it may peak; a
     window's length, which sets the scale of time; and a readout (channel,). The coefficients
-    (trial, cosine, direction) of the other trials are zero. With ``readouts_only`` the directions
+    (direction, cosine, trial) of the other trials are zero. With ``readouts_only`` the directions
     span just the readouts.
     """
     space = reduce_in_time(times, spans, lengths, baseline)
-    by_channel, first = data[..., space.samples] @ space.cosines, space.samples.start
-    by_channel[~usable] = 0
+    by_channel, offsets = _by_channel(space, data), data[usable, :, space.samples.start]
+    by_channel[..., ~usable] = 0
     if readouts_only:
-        sums = readouts @ by_channel[usable]
-        weights, _ = _directions(sums, np.eye(len(readouts)), data[usable, :, first] @ readouts.T)
+        sums = _mix(by_channel, readouts.T)
+        weights, _ = _directions(sums, np.eye(len(readouts)), offsets @ readouts.T)
         directions = readouts.T @ weights
         patterns = np.linalg.pinv(directions).T
     else:
-        directions, patterns = _directions(by_channel[usable], readouts, data[usable, :, first])
+        directions, patterns = _directions(by_channel, readouts, offsets)
     return replace(space, directions=directions, patterns=patterns), _mix(by_channel, directions)
 
 
@@ -115,8 +147,15 @@ def reduce_in_time(
     return Reduction(samples, start, stop, cosines, np.eye(1), np.eye(1), reference)
 
 
+def _by_channel(space: Reduction, data: np.ndarray) -> np.ndarray:
+    """Reduce data in time only, to (channel, cosine, trial)."""
+    result = np.empty((data.shape[1], space.cosines.shape[1], len(data)))
+    return np.matmul(space.cosines.T, data[..., space.samples].transpose(1, 2, 0), out=result)
+
+
 def _mix(by_channel: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    return by_channel.transpose(0, 2, 1) @ directions
+    mixed = directions.T @ by_channel.reshape(len(by_channel), -1)
+    return mixed.reshape(len(mixed), *by_channel.shape[1:])
 
 
 def _directions(
@@ -124,14 +163,11 @@ def _directions(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Whiten the readouts and the leading principal components of the channels.
 
+    ``offsets`` (trial, channel) are one sample of each usable trial; the other trials are zero.
     With more directions than half the trials, a pattern would mostly fit each trial's own noise.
     """
-    n_trials, n_channels, n_cosines = by_channel.shape
-    moment = np.zeros((n_channels, n_channels))
-    for block in blocks(n_trials, by_channel[0].nbytes):
-        flat = by_channel[block].transpose(1, 0, 2).reshape(n_channels, -1)
-        moment += flat @ flat.T
-    moment /= n_trials * n_cosines
+    (n_trials, n_channels), flat = offsets.shape, by_channel.reshape(len(by_channel), -1)
+    moment = flat @ flat.T / (n_trials * by_channel.shape[1])
     size = np.sqrt(np.diag(moment))
     # A flat channel leaves only the rounding error of its offset, which must not be blown up.
     alive = size > 1e-12 * np.abs(offsets).max(axis=0)

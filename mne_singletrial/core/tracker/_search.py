@@ -39,11 +39,16 @@ class Search:
         """The shifts of a trial against its condition that are considered."""
         return self.step * (np.arange(N_STEPS + 1) - N_STEPS // 2)
 
+    def read(self, data: np.ndarray) -> np.ndarray:
+        """Give data (trial, channel, time) at the readout, touching only its channels."""
+        used = np.flatnonzero(self.readout)
+        return self.readout[used] @ data[:, used]
+
 
 class Lattice:
     """Lock time plus shift, for all trials on one grid. Each trial's shifts are a stretch of it.
 
-    The grid is ``delays`` (point,), and ``points`` (trial, shift) index it. ``offsets`` (trial,)
+    The grid is ``delays`` (point,), and ``points`` (shift, trial) index it. ``offsets`` (trial,)
     are the lock times, rounded to it. A trial whose lock time is not ``known`` lacks the component.
     """
 
@@ -54,24 +59,20 @@ class Lattice:
         self.offsets = search.step * starts
         steps = np.arange(starts.min(), starts.max() + N_STEPS + 1)
         self.delays = search.step * (steps - N_STEPS // 2)
-        self.points = (starts - starts.min())[:, None] + np.arange(N_STEPS + 1)
-
-    def at(self, shifts: np.ndarray) -> np.ndarray:
-        """Give the points of each trial's ``shifts`` (trial, draw), which are indices."""
-        return self.points[:, :1] + shifts
+        self.points = starts - starts.min() + np.arange(N_STEPS + 1)[:, None]
 
     def gather(self, values: np.ndarray) -> np.ndarray:
-        """Map values (trial, point, ...) to (trial, shift, ...)."""
+        """Map values (point, trial) to (shift, trial)."""
         if len(self.delays) == N_STEPS + 1:
             return values
-        return values[np.arange(len(values))[:, None], self.points]
+        return np.take_along_axis(values, self.points, axis=0)
 
     def spread(self, values: np.ndarray) -> np.ndarray:
-        """Map values (trial, shift, mobility) to (trial, point, mobility); 0 without a lock."""
+        """Map values (shift, trial) to (point, trial); 0 without a lock."""
         if not self.known.all():
-            values = values * self.known[:, None, None]
+            values = values * self.known
         if len(self.delays) == N_STEPS + 1:
             return values
-        result = np.zeros((len(values), len(self.delays), values.shape[2]))
-        result[np.arange(len(values))[:, None], self.points] = values
+        result = np.zeros((len(self.delays), values.shape[1]))
+        np.put_along_axis(result, self.points, values, axis=0)
         return result

@@ -1,151 +1,32 @@
 """The posterior over one condition's trials. It reads the model and never changes it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from mne_singletrial.core.noise._spectrum import Spectrum, scatter
-from ._bump import TemplateGrid
-from ._infer import Likelihood, Posterior, TrialPrior, combine, pool_amplitude, pool_shift
-from ._model import ComponentFit, Response, Setting
-from ._search import Lattice
+from mne_singletrial.core.noise._spectrum import Spectrum, apply, bands, inner, scatter
+from ._component import ComponentState
+from ._infer import Likelihood
+from ._model import Response, Setting
+from ._products import Products
+from ._warp import Warp
+from ._waves import Waves, read
 
 _N_PASSES = 3  # between the noise scales and one component; several get twice as many
-
-
-class ComponentState:
-    """Beliefs about one component in each trial of a condition.
-
-    A trial deviates from the stimulus-locked part by ``amplitude * template * pattern + move``,
-    where the template depends on the shift, and the move on shift and mobility. ``moves`` are
-    (point, mobility, cosine, direction), and the templates' ``derivatives`` (4, point, cosine). The
-    ``prior`` comes from the other trials. The expected deviation is ``mean`` (trial, cosine,
-    direction), and the expected amplitude times template ``bumps`` (trial, cosine).
-    """
-
-    def __init__(
-        self, setting: Setting, index: int, response: Response, locks: np.ndarray, warp: np.ndarray
-    ) -> None:
-        self.search, self.readout = setting.searches[index], setting.readouts[index]
-        self.source: ComponentFit = response.sources[index]
-        self.lattice, self.warp = Lattice(self.search, locks), warp
-        self._grid = TemplateGrid(setting.space, self.source.bump, self.lattice.delays)
-        self.place_bump()
-        self.place_moves(response.locked)
-
-        population, each = self.source.population, np.ones(len(locks))
-        shift = np.outer(each, population.shift_probabilities(self.search.shifts))
-        mean, variance = population.amplitude
-        self.prior = TrialPrior(shift, self.source.mobility, each * mean, each * variance)
-        nothing = np.zeros((*shift.shape, 1))
-        self.posterior: Posterior = combine(Likelihood(nothing, nothing, nothing), self.prior)
-        self.expect()
-
-    @property
-    def templates(self) -> np.ndarray:
-        """The bump at each point of the lattice, (point, cosine)."""
-        return self.derivatives[0]
-
-    @property
-    def gain(self) -> float:
-        """The pattern's value at the readout."""
-        return float(self.readout @ self.source.pattern)
-
-    def place_bump(self) -> None:
-        """Recompute the templates, after the bump has changed."""
-        self.derivatives = self._grid.derivatives(self.source.bump)
-
-    def place_moves(self, locked: np.ndarray) -> None:
-        """Recompute the moves, after the stimulus-locked part has changed."""
-        moves = (self.warp.reshape(-1, len(locked)) @ locked).reshape(*self.warp.shape[:3], -1)
-        self.moves = np.broadcast_to(moves, (len(self.templates), *moves.shape[1:]))
-
-    def expect(self, moved: bool = True) -> None:
-        """Recompute the expected deviation; unless ``moved``, only the bump has changed."""
-        spread = self.lattice.spread
-        if moved:
-            self._moved = np.tensordot(spread(self.posterior.probability), self.moves, axes=2)
-        self.bumps = spread(self.posterior.first).sum(2) @ self.templates
-        self.mean = self._moved + self.bumps[..., None] * self.source.pattern
-
-    def weighted_moments(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Give probability times amplitude to the power 0, 1 and 2: (trial, point, mobility)."""
-        posterior, spread = self.posterior, self.lattice.spread
-        return spread(posterior.probability), spread(posterior.first), spread(posterior.second)
-
-    def likelihood(self, data: np.ndarray, weights: np.ndarray, noise: Spectrum) -> Likelihood:
-        """Expand the Gaussian log likelihood of ``data`` y, which hold this deviation and noise.
-
-        For a bump b, a move m and the precision P, it is ``-(y - m - a b)' P (y - m - a b) / 2``.
-        """
-        weights = weights * self.lattice.known[:, None]
-        weighted, moves, along, power = self._products(noise)
-        n_trials, shape = len(data), (len(data), *self.moves.shape[:2])
-        flat = (data * weights[..., None]).reshape(n_trials, -1)
-        constant = flat @ weighted.reshape(len(moves), -1).T
-        constant -= 0.5 * weights @ np.einsum("xkd,xkd->kx", weighted, moves)
-        series = np.einsum("nkd,kd->nk", data, noise.precision @ self.source.pattern)
-        score = ((weights * series) @ self.templates.T)[..., None]
-        score = score - (weights @ along.T).reshape(shape)
-        information = ((weights * power) @ self.templates.T**2)[..., None]
-        gather, informative = self.lattice.gather, weights.any(1)[:, None, None]
-        constant = gather(constant.reshape(shape)) - informative * self.source.optimism
-        return Likelihood(constant, gather(score), gather(information))
-
-    def pool(self, likelihood: Likelihood, exact: bool, runs: np.ndarray | None = None) -> None:
-        """Let the trials inform each other; unless ``exact``, under one typical hypothesis."""
-        shift, amplitude = self.source.shift_dynamics, self.source.amplitude_dynamics
-        if shift is None or amplitude is None or not likelihood.information.any():
-            return
-        if not exact:
-            shift, amplitude = shift.typical(), amplitude.typical()
-        self.prior = pool_shift(likelihood, self.prior, self.search.shifts, shift, runs)
-        self.prior = pool_amplitude(likelihood, self.prior, amplitude, runs)
-
-    def observe(self, likelihood: Likelihood) -> None:
-        """Update the posterior, leaving the prior as it is."""
-        self.posterior = combine(likelihood, replace(self.prior, mobility=self.source.mobility))
-        self.expect()
-
-    def variance(self, noise: Spectrum) -> np.ndarray:
-        """Give the deviation's posterior variance (trial, cosine), in units of the noise."""
-        probability, first, second = (x.reshape(len(x), -1) for x in self.weighted_moments())
-        weighted, moves, along, power = self._products(noise)
-        squares = np.repeat(self.templates**2, self.moves.shape[1], axis=0) * power
-        total = probability @ np.einsum("xkd,xkd->xk", weighted, moves)
-        total += 2 * first @ along + second @ squares
-        return np.maximum(total - noise.squares(self.mean), 0)
-
-    def covariance(self, weights: np.ndarray) -> np.ndarray:
-        """Sum the deviation's posterior covariance over trials: (cosine, direction, direction)."""
-        probability, first, second = (
-            x.reshape(len(x), -1).T @ weights for x in self.weighted_moments()
-        )
-        moves, pattern = self.moves.reshape(-1, *self.moves.shape[2:]), self.source.pattern
-        templates = np.repeat(self.templates, self.moves.shape[1], axis=0)
-        cross = np.einsum("xk,xkd->kd", first * templates, moves)[..., None] * pattern
-        own = np.sum(second * templates**2, axis=0)[:, None, None] * np.outer(pattern, pattern)
-        total = scatter(moves, probability) + cross + cross.transpose(0, 2, 1) + own
-        return total - scatter(self.mean, weights)
-
-    def _products(self, noise: Spectrum) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Give P m, m, b p'P m and p'P p, for moves m, templates b, pattern p and precision P.
-
-        Point and mobility share the first axis of the first three.
-        """
-        moves, pattern = self.moves.reshape(-1, *self.moves.shape[2:]), self.source.pattern
-        weighted = noise.weigh(moves)
-        along = (weighted @ pattern) * np.repeat(self.templates, self.moves.shape[1], axis=0)
-        return weighted, moves, along, noise.precision @ pattern @ pattern
 
 
 class ConditionState:
     """Beliefs about every component and the noise scales, in one condition's trials.
 
-    The trials' ``coefficients`` (trial, cosine, direction) are in order of time, and ``runs``
-    numbers their runs. ``weights`` (trial, cosine) are the inverse noise scales, 0 for an outlier.
-    The ``components`` are independent in the posterior: a mean field.
+    The trials' ``coefficients`` (direction, cosine, trial) are in order of time, and ``runs``
+    numbers their runs. ``band_weights`` (band, trial) are the inverse noise scales, 0 for an
+    outlier, and ``weights`` (cosine, trial) repeat them. The ``components`` are independent in the
+    posterior: a mean field.
+
+    A *residual* is a trial less the stimulus-locked part and the components' expected deviations.
+    None is ever formed: it would cost a pass over all directions. Where a method takes
+    ``keeping``, that component's deviation stays in.
     """
 
     def __init__(
@@ -156,40 +37,118 @@ class ConditionState:
         coefficients: np.ndarray,
         good: np.ndarray,
         locks: np.ndarray,
-        warps: Sequence[np.ndarray],
+        warps: Sequence[Warp],
         runs: np.ndarray | None = None,
     ) -> None:
         self.setting, self.response, self.noise = setting, response, noise
         if np.any(response.excess):  # only a guided fit needs a copy of the trials
-            coefficients = coefficients - response.excess
+            coefficients = coefficients - np.transpose(response.excess)[..., None]
         self.coefficients, self.good, self.runs = coefficients, good, runs
-        self.weights = np.outer(good, np.ones(coefficients.shape[1]))
+        self.bands = bands(coefficients.shape[1])
+        self.gains: dict[ComponentState, Any] = {}  # for `LocalGain.of`
+        self.set_weights(np.ones((len(self.bands), len(good))))
         self.components = [
-            ComponentState(setting, index, response, locks[index], warps[index])
+            ComponentState(setting, index, response, noise, locks[index], warps[index])
             for index in range(len(response.sources))
         ]
+        self._products: dict[ComponentState, Products] = {}
 
-    def expected(self) -> np.ndarray:
-        """Give the expected response, (trial, cosine, direction)."""
-        return sum((component.mean for component in self.components), self.response.locked[None])
+    def set_weights(self, band_weights: np.ndarray) -> None:
+        """Take new inverse noise scales."""
+        self.band_weights = band_weights * self.good
+        self.weights = self.bands.T @ self.band_weights
+        self.gains.clear()
 
-    def residuals(self) -> np.ndarray:
-        """Give the trials less the expected response."""
-        return self.coefficients - self.expected()
+    def place_moves(self) -> None:
+        """Recompute every component's moves, after the stimulus-locked part has changed."""
+        for component in self.components:
+            component.place_moves(self.response.locked, self.noise)
+        self.gains.clear()
+
+    def expected(self, trials: slice = slice(None)) -> np.ndarray:
+        """Give some trials' expected responses, (direction, cosine, trial)."""
+        locked = self.response.locked.T[..., None]
+        return sum((deviation.dense(trials) for deviation in self._deviations()), locked)
+
+    def expected_at(self, readout: np.ndarray) -> np.ndarray:
+        """Give the expected responses (cosine, trial) at a readout."""
+        locked = (self.response.locked @ readout)[:, None]
+        return sum((deviation.at(readout) for deviation in self._deviations()), locked)
+
+    def residuals_at(self, readout: np.ndarray) -> np.ndarray:
+        """Give the residuals (cosine, trial) at a readout."""
+        return read(readout, self.coefficients) - self.expected_at(readout)
+
+    def filtered(self, filters: np.ndarray, keeping: ComponentState | None = None) -> np.ndarray:
+        """Put the residuals through ``filters``, as `Waves.through` does."""
+        result = apply(filters, self.coefficients)
+        result -= apply(filters, self.response.locked.T[..., None])
+        return self._less(result, filters, keeping)
+
+    def summed(self, weights: np.ndarray, keeping: ComponentState | None = None) -> np.ndarray:
+        """Sum the residuals under ``weights``, as `Waves.summed` does."""
+        result = self._summed_trials(weights)
+        for deviation in self._deviations(keeping):
+            result -= deviation.summed(weights)
+        return result
+
+    def products(self, component: ComponentState) -> Products:
+        """Give a component's inner products. They are kept until the model or the noise changes."""
+        given = component, self.response.locked, self.noise
+        if (kept := self._products.get(component)) is None or not kept.are_of(*given):
+            kept = self._products[component] = Products(*given, self.coefficients)
+        return kept
+
+    def evidence(self, component: ComponentState) -> np.ndarray:
+        """Put the residuals, keeping a component, through the filters of its `products`."""
+        products = self.products(component)
+        return self._less(products.trials, products.filters, component)
 
     def likelihood(self, component: ComponentState) -> Likelihood:
-        """Use the Gaussian that has the Student-t's slope and curvature at the current mean."""
+        """Use the Gaussian that has the Student-t's slope and curvature at the current mean.
+
+        Its precision is ``curvature`` times the noise's, and its centre lies ``1 / curvature``
+        times as far from the mean as the trial does.
+        """
         curvature = self.noise.curvature(self.setting.priors.band_dof)
-        data = component.mean + self.residuals() / curvature
-        return component.likelihood(data, curvature * self.weights, self.noise)
+        products = self.products(component)
+        data = component.mean.through((curvature - 1) * products.filters)
+        data += self.evidence(component)
+        data *= self.weights
+        return products.likelihood(data, curvature * self.band_weights)
+
+    def expected_squares(self) -> np.ndarray:
+        """Give the noise's expected squared Mahalanobis length (band, trial).
+
+        For a trial y and deviations d, it is ``y'Py - 2 sum E d'Py + sum E d'Pd``, plus the
+        products of different components' means. The trials count from the locked part.
+        """
+        if not self.components:
+            return self.noise.squares(self.coefficients, self.response.locked)
+        total = self.products(self.components[0]).squares.copy()
+        for component in self.components:
+            products = self.products(component)
+            twice = products.trials + self.evidence(component)
+            total -= self.bands @ np.einsum("jkn,jkn->kn", component.mean.series, twice)
+            total += products.expected_squares()
+        return np.maximum(total, 0)
+
+    def expected_scatter(self) -> np.ndarray:
+        """Sum the noise's expected outer products, likewise: (cosine, direction, direction)."""
+        total = scatter(self.coefficients, self.weights, self.response.locked)
+        for component in self.components:
+            weights, patterns = self.weights * component.mean.series, component.mean.patterns
+            half = 0.5 * component.second_moments(self.band_weights) @ patterns
+            half -= self._summed_trials(weights)
+            for other in self._deviations(component):
+                half += 0.5 * other.summed(weights)
+            half = patterns.T @ half
+            total += half + half.mT
+        return total
 
     def update_weights(self) -> None:
         """Update the noise scales."""
-        squares = self.noise.squares(self.residuals())
-        for component in self.components:
-            squares += component.variance(self.noise)
-        dofs = self.setting.priors.trial_dof, self.setting.priors.band_dof
-        self.weights = self.noise.weights(squares, *dofs) * self.good[:, None]
+        self.set_weights(self.noise.weights(self.expected_squares(), *self.setting.priors.dofs))
 
     def infer(self, pooled: bool) -> None:
         """Alternate between the noise scales and the components.
@@ -203,3 +162,18 @@ class ConditionState:
                 if pooled:
                     component.pool(likelihood, exact=left == 0, runs=self.runs)
                 component.observe(likelihood)
+        self._products.clear()
+
+    def _deviations(self, keeping: ComponentState | None = None) -> list[Waves]:
+        return [component.mean for component in self.components if component is not keeping]
+
+    def _less(
+        self, outputs: np.ndarray, filters: np.ndarray, keeping: ComponentState | None
+    ) -> np.ndarray:
+        for deviation in self._deviations(keeping):
+            outputs = outputs - deviation.through(filters)
+        return outputs
+
+    def _summed_trials(self, weights: np.ndarray) -> np.ndarray:
+        locked = weights.sum(2).T[..., None] * self.response.locked[:, None]
+        return inner(weights, self.coefficients) - locked

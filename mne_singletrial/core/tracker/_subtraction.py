@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtr
 
-from mne_singletrial.core.noise._spectrum import fit_spectrum, scatter
+from mne_singletrial.core.noise._spectrum import fit_series_noise
 from mne_singletrial.core.signal._bases import gaussian, symmetric_root
 from ._bump import timing_band
 from ._priors import Priors
@@ -49,13 +49,14 @@ def chance_of_bump(
     filters are whitened, and noisy trials count less, so a few drifts do not hide the wave.
     """
     parts = [coefficients[each] for each in (rows, others)]
-    deviations = np.vstack([x - x.mean(0) for x in parts])[..., None]
+    deviations = np.vstack([x - x.mean(0) for x in parts])
     deviations = deviations / (deviations.std() or 1)
     band = timing_band(space.frequencies, np.array([priors.width * search.length]))
-    weights = np.ones(deviations.shape[:2])
+    weights = np.ones(deviations.shape)
     for _ in range(_N_REWEIGHTINGS):
-        noise = fit_spectrum(scatter(deviations, weights), len(weights), band, priors.noise_floor)
-        weights = noise.weights(noise.squares(deviations), priors.trial_dof, priors.band_dof)
+        noise, weights = fit_series_noise(
+            deviations, weights, len(weights), band, priors.noise_floor, priors.dofs
+        )
 
     times, reduction = space.quadrature()
     both = np.r_[rows, others]

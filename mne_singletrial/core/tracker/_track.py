@@ -7,14 +7,19 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
+from ._draws import N_DRAWS
 from ._mean import measured_mean, modelled_mean
 from ._model import ResponsesFit, Setting, TrialData
 from ._peak import draw_peaks
 from ._state import ConditionState
 from ._unpooled import Calibration, Reading, covariates, read_unpooled, widen_populations
-from ._warp import warps
+from ._warp import Warp, warps
+from ._waves import select
 
 _TAIL = 0.05  # on either side of an interval
+# Its ends lie between two of the sorted draws, each of which stands for the middle of its share.
+_RANKS = N_DRAWS * np.array([[_TAIL], [1 - _TAIL]]) - 0.5
+_ENDS = np.maximum(1 - np.abs(np.arange(N_DRAWS) - _RANKS), 0)
 
 
 @dataclass(frozen=True)
@@ -47,19 +52,19 @@ class Tracking:
         model: TrackerModel,
         sample: TrialData,
         coefficients: np.ndarray | None = None,
-        known_warps: Sequence[np.ndarray] = (),
+        known_warps: Sequence[Warp] = (),
     ) -> None:
         self.model, self.sample, setting = model, sample, model.setting
         if coefficients is None:
             coefficients = setting.space.reduce(sample.data)
-            coefficients[~sample.good] = 0
+            coefficients[..., ~sample.good] = 0
         self.coefficients = coefficients
         self._warps = known_warps or [warps(setting.space, search) for search in setting.searches]
         self._estimated: dict[int, Estimates] = {}
         self.states: dict[Hashable, ConditionState] = {}
         for label, rows in sample.groups.items():
             if (response := model.labelled.responses.get(label)) is not None:
-                trials = coefficients[rows], sample.good[rows], sample.locks[:, rows]
+                trials = select(coefficients, rows), sample.good[rows], sample.locks[:, rows]
                 runs = None if sample.runs is None else sample.runs[rows]
                 state = ConditionState(
                     setting, response, model.labelled.noise, *trials, self._warps, runs
@@ -122,7 +127,7 @@ class Tracking:
             latency = component.lattice.offsets[:, None] + draws.latency
             for values, variance in zip((latency, draws.amplitude), draws.variances, strict=True):
                 mean = values.mean(1)
-                low, high = np.quantile(values, [_TAIL, 1 - _TAIL], axis=1, method="hazen")
+                low, high = _ENDS @ np.sort(values).T
                 own.append([mean, np.minimum(low, mean), np.maximum(high, mean), variance])
             mean, variance = modelled_mean(
                 state, component, sample.times, sample.locks[index, rows]

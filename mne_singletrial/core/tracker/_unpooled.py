@@ -3,15 +3,15 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import softmax
 
+from ._component import ComponentState
 from ._gain import LocalGain
 from ._mean import measured_mean, modelled_mean
 from ._model import Population, Response, Setting, TrialData
-from ._peak import N_DRAWS, draw_peaks
+from ._peak import draw_peaks
 from ._presence import SMOOTHING
 from ._search import N_STEPS
-from ._state import ComponentState, ConditionState
+from ._state import ConditionState
 
 PROBE = 3  # steps of the grid by which trials are shifted, to see how far their estimates follow
 _PROBE_GROWTH = 0.5  # standard deviations of the amplitude, likewise
@@ -69,15 +69,23 @@ def widen_populations(setting: Setting, response: Response) -> Response:
 def read_unpooled(state: ConditionState, index: int, sample: TrialData) -> dict[str, Reading]:
     """Read the three measures off trials that were judged alone, in the sample's own order."""
     component = state.components[index]
-    draws = draw_peaks(state, component)
+    measured = measured_mean(component.search, sample, index, state.setting.baseline)
+    mean, variance = modelled_mean(state, component, sample.times, sample.locks[index])
+    # The model already gives a noisy trial less say; a plain mean takes its slow noise in full.
+    slow = 1 / np.where(state.good, state.weights[0], 1)
+    return read_peaks(state, index) | {"mean_amplitude": Reading(measured, mean, variance, slow)}
+
+
+def read_peaks(
+    state: ConditionState, index: int, numbers: np.ndarray | None = None
+) -> dict[str, Reading]:
+    """Read latency and amplitude alone, from the draws with ``numbers``, or all."""
+    component, equal = state.components[index], np.ones(len(state.good))
+    draws = draw_peaks(state, component, numbers)
     latency, amplitude = draws.latency.mean(1), draws.amplitude.mean(1)
     # Without a clear peak in all trials together, the bump describes no wave that could be trusted.
     share = 1 if component.source.peak.absent else _RESIDUAL_SHARE
     left = share * _residual_at_peak(state, component, draws.latency)
-    measured = measured_mean(component.search, sample, index, state.setting.baseline)
-    mean, variance = modelled_mean(state, component, sample.times, sample.locks[index])
-    # The model already gives a noisy trial less say; a plain mean takes its slow noise in full.
-    equal, slow = np.ones(len(measured)), 1 / np.where(state.good, state.weights[:, 0], 1)
     spread = draws.variances[0]
     if component.source.own_latency is not None:
         # The peak of a wave on a slope moves as the wave shrinks, and so would pass a difference in
@@ -87,7 +95,6 @@ def read_unpooled(state: ConditionState, index: int, sample: TrialData) -> dict[
     return {
         "latency": Reading(latency, latency, spread, equal),
         "amplitude": Reading(amplitude + left, amplitude, draws.variances[1], equal),
-        "mean_amplitude": Reading(measured, mean, variance, slow),
     }
 
 
@@ -106,16 +113,18 @@ def _residual_at_peak(
         state.setting.space.synthesis(times, factor * SMOOTHING * search.length)
         for factor in (1, 2)
     )
-    residuals = state.residuals() @ readout
-    own = residuals + (state.response.locked + component.mean) @ readout
+    residuals = state.residuals_at(readout)
+    own = residuals + (state.response.locked @ readout)[:, None] + component.mean.at(readout)
     variance = state.noise.covariance @ readout @ readout
     spread = np.sqrt(np.mean(coarse**2 @ variance))
-    nearest = np.round((latencies - search.tmin) / search.step).astype(int)
-    shares = np.array([np.bincount(row, minlength=N_STEPS + 1) for row in nearest]) / N_DRAWS
-    tilt = component.source.peak.sign * _TILT * lattice.gather(own @ coarse.T) / spread
-    weights = softmax(np.log(shares + 1 / (N_STEPS + 1)) + tilt, axis=1)
-    left = residuals - LocalGain(state, component).expected() @ readout
-    return np.sum(weights * lattice.gather(left @ fine.T), axis=1)
+    n_trials, n_draws = latencies.shape
+    cells = np.round((latencies - search.tmin) / search.step).astype(int) * n_trials
+    cells += np.arange(n_trials)[:, None]
+    counts = np.bincount(cells.ravel(), minlength=(N_STEPS + 1) * n_trials).reshape(-1, n_trials)
+    tilt = component.source.peak.sign * _TILT / spread * lattice.gather(coarse @ own)
+    weights = (counts / n_draws + 1 / (N_STEPS + 1)) * np.exp(tilt - tilt.max(0))
+    left = residuals - LocalGain.of(state, component).at(readout)
+    return np.sum(weights * lattice.gather(fine @ left), axis=0) / weights.sum(0)
 
 
 def covariates(setting: Setting, index: int, sample: TrialData) -> np.ndarray:
@@ -131,30 +140,31 @@ def covariates(setting: Setting, index: int, sample: TrialData) -> np.ndarray:
         or (search.follows_stimulus and search.tmin <= 0)
     ):
         return np.zeros((len(sample.data), 0))
-    before = search.readout @ sample.data[..., baseline]
+    before = search.read(sample.data[..., baseline])
     level, last = before.mean(1), before[:, -max(before.shape[1] // 3, 1) :].mean(1)
     return np.column_stack([level, last - level])
 
 
-def delayed(state: ConditionState, component: ComponentState, steps: int) -> np.ndarray:
-    """Give what the trials gain if their expected responses come ``steps`` of the grid later."""
+def delayed(
+    state: ConditionState, component: ComponentState, trials: np.ndarray, steps: int
+) -> np.ndarray:
+    """Give what ``trials`` gain if their expected responses come ``steps`` of the grid later."""
     search, space = component.search, state.setting.space
     times, reduction = space.quadrature()
     later = reduction @ (space.synthesis(times - steps * search.step) - space.synthesis(times))
-    source = component.source
-    change = (component.bumps @ later.T)[..., None] * source.pattern
-    if search.follows_stimulus:
-        change += component.moves[N_STEPS // 2 + steps, -1]
+    change = component.source.pattern[:, None, None] * (later @ component.bumps[:, trials])
+    if search.follows_stimulus:  # the last mobility moves the whole
+        change += component.moves.dense(np.array([steps - N_STEPS // 2 - 1]))
     return change
 
 
-def enlarged(component: ComponentState) -> tuple[np.ndarray, float]:
-    """Give what the trials gain if their bumps grow a little, and how far that lifts the peak."""
+def enlarged(component: ComponentState, trials: np.ndarray) -> tuple[np.ndarray, float]:
+    """Give what ``trials`` gain if their bumps grow a little, and how far that lifts the peak."""
     source, lattice = component.source, component.lattice
     growth = _PROBE_GROWTH * np.sqrt(source.population.amplitude[1])
-    likeliest = component.posterior.probability.sum(2).argmax(1)
-    templates = component.templates[lattice.points[np.arange(len(likeliest)), likeliest]]
-    return growth * templates[..., None] * source.pattern, growth * component.gain
+    likeliest = component.posterior.probability[..., trials].sum(0).argmax(0)
+    templates = component.templates[:, lattice.points[likeliest, trials]]
+    return growth * source.pattern[:, None, None] * templates, growth * component.gain
 
 
 def resolved_share(means: np.ndarray, variances: np.ndarray) -> float:

@@ -8,11 +8,12 @@ from scipy.ndimage import gaussian_filter1d
 
 from mne_singletrial.core.noise._surrogate import make_steady
 from mne_singletrial.core.signal._averages import mean_of_rows
+from ._draws import N_DRAWS, draw_posterior
 from ._gain import LocalGain
-from ._peak import N_DRAWS, draw_posterior
 from ._reduction import Reduction
 from ._state import ConditionState
 from ._track import Tracking
+from ._waves import Waves
 
 _DETAIL_SMOOTHING = 5  # cosines
 _DETAIL_MARGIN = 2  # times the noise's power, which is itself a rough estimate
@@ -27,31 +28,41 @@ class Deviations:
     def __init__(
         self, state: ConditionState, times: np.ndarray, rng: np.random.Generator | None = None
     ) -> None:
-        space, rows = state.setting.space, np.arange(len(state.good))
-        self._synthesis, self._patterns = space.synthesis(times), space.patterns
+        space, n_trials = state.setting.space, len(state.good)
+        self._synthesis, self._patterns = space.synthesis(times).T, space.patterns
         # The bumps are drawn in time, where they are exact, and the rest from its cosines.
-        self._smooth, bumps = np.zeros(state.coefficients.shape), []
+        self._parts: list[tuple[Waves, LocalGain]] = []
+        placed, amplitudes = [], []
         for component in state.components:
-            probability, first, _ = component.weighted_moments()
+            series, own = component.mean.series, component.amplitudes
             if rng is not None:
-                chosen = rng.integers(N_DRAWS, size=len(rows))
-                shift, mobility, amplitude = (x[rows, chosen] for x in draw_posterior(component))
-                drawn = np.zeros(component.posterior.probability.shape)
-                drawn[rows, shift, mobility] = 1
-                probability = component.lattice.spread(drawn)
-                first = probability * amplitude[:, None, None]
-            self._smooth += np.tensordot(probability, component.moves, axes=2)
-            self._smooth += LocalGain(state, component).expected()
+                drawn, heights = np.zeros(component.posterior.probability.shape), np.empty(n_trials)
+                numbers = rng.integers(N_DRAWS, size=(n_trials, 1))
+                for x in draw_posterior(component.posterior, numbers):
+                    drawn[x.mobility[:, 0], x.shift[:, 0], np.arange(n_trials)[x.trials]] = 1
+                    heights[x.trials] = x.amplitude[:, 0]
+                own = component.lattice.spread(drawn.sum(0) * heights)
+                series = component.deviations(drawn, own)
+            moved = Waves(series[:-1], component.moves.patterns)
+            self._parts.append((moved, LocalGain.of(state, component)))
             bump, delays = component.source.bump, component.lattice.delays[:, None]
-            placed = bump(times - delays) - bump(space.reference - delays).mean(1, keepdims=True)
-            bumps.append(first.sum(2) @ placed)
-        self._bumps = np.stack(bumps, axis=1)  # (trial, component, time)
+            placed.append(
+                bump(times - delays) - bump(space.reference - delays).mean(1, keepdims=True)
+            )
+            amplitudes.append(own.T)
+        self._bumps = list(zip(amplitudes, placed, strict=True))
         self._spreads = np.array([space.patterns @ c.source.pattern for c in state.components]).T
 
     def mean(self, rows: np.ndarray) -> np.ndarray:
         """Give the mean (channel, time) over some of the condition's trials."""
-        smooth = self._patterns @ (self._synthesis @ self._smooth[rows].mean(0)).T
-        return smooth + self._spreads @ self._bumps[rows].mean(0)
+        shares = np.full(len(rows), 1 / len(rows))
+        smooth = sum(
+            (moved.series[..., rows] @ shares).T @ moved.patterns
+            + shares @ gain.weights[rows] @ gain.design
+            for moved, gain in self._parts
+        )
+        bumps = np.array([shares @ amplitudes[rows] @ placed for amplitudes, placed in self._bumps])
+        return self._patterns @ np.transpose(smooth) @ self._synthesis + self._spreads @ bumps
 
     def __getitem__(self, row: int | np.integer) -> np.ndarray:
         return self.mean(np.array([row]))
@@ -72,15 +83,16 @@ def locked_parts(tracking: Tracking) -> dict[Hashable, np.ndarray]:
     sample, space, parts = tracking.sample, tracking.model.setting.space, {}
     for label, rows in sample.groups.items():
         usable = rows[sample.good[rows]]
-        parts[label] = mean_of_rows(
-            sample.data, usable if len(usable) else np.flatnonzero(sample.good)
-        )
-        if (state := tracking.states.get(label)) is not None:
-            parts[label] -= Deviations(state, sample.times).mean(np.flatnonzero(state.good))
-            noise = mean_of_rows(sample.data, usable[::2]) - mean_of_rows(sample.data, usable[1::2])
-            _denoise_detail(space, parts[label], noise / 2)
-            gap = state.response.locked - space.reduce(parts[label][None])[0]
-            parts[label] += space.patterns @ (space.synthesis(sample.times) @ gap).T
+        if (state := tracking.states.get(label)) is None:
+            usable = usable if len(usable) else np.flatnonzero(sample.good)
+            parts[label] = mean_of_rows(sample.data, usable)
+            continue
+        even, odd = (mean_of_rows(sample.data, usable[first::2]) for first in (0, 1))
+        parts[label] = part = even + (odd - even) * (len(usable) // 2 / len(usable))
+        part -= Deviations(state, sample.times).mean(np.flatnonzero(state.good))
+        _denoise_detail(space, part, (even - odd) / 2)
+        gap = state.response.locked - space.reduce(part[None])[..., 0].T
+        part += space.patterns @ (space.synthesis(sample.times) @ gap).T
     return parts
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 from typing import Any, ClassVar
 
 import mne
@@ -12,12 +13,13 @@ import pandas as pd
 from mne_singletrial._log import Verbose, listing, progress, warn
 from mne_singletrial.contract._component import Component, as_components, baseline_samples
 from mne_singletrial.contract._difference import Difference
-from mne_singletrial.contract._table import Measures
+from mne_singletrial.contract._table import Measures, build_table
 from mne_singletrial.contract._trials import Trials
+from mne_singletrial.core._threads import one_thread
 from mne_singletrial.core.signal._shift import shift
 from mne_singletrial.core.tracker._guide import Guides
 from mne_singletrial.core.tracker._learn import learn
-from mne_singletrial.core.tracker._model import MIN_TRIALS
+from mne_singletrial.core.tracker._model import MIN_TRIALS, TrialData
 from mne_singletrial.core.tracker._priors import Priors
 from mne_singletrial.core.tracker._search import Search
 from mne_singletrial.core.tracker._track import TrackerModel, Tracking
@@ -114,6 +116,8 @@ class ComponentTracker(EpochsTracker):
     _priors: ClassVar[Priors] = Priors()
     _further_models: Sequence[TrackerModel] = ()  # of the fits after the first
     _differences: Sequence[Difference | None] = ()  # of each fit; earlier releases had none
+    # The fingerprints of the trials of the fit, and their measures. `track` is mostly given those.
+    _fitted: tuple[list[str], list[Measures]] | None = None
 
     def __init__(
         self,
@@ -148,7 +152,11 @@ class ComponentTracker(EpochsTracker):
             there may lie outside the window. ``mean_amplitude_measured`` is the plain mean of the
             measured trial over the window.
         """
-        return self._track(epochs)
+        with self._reading(epochs) as trials:
+            samples = self._samples(trials)
+            if self._fitted and self._fitted[0] == [x.fingerprint() for x in samples]:
+                return build_table(trials, self._fitted[1])
+            return build_table(trials, self._measure(self._apply(samples), trials))
 
     def align(
         self, epochs: mne.BaseEpochs, component: str | None = None, *, control: bool = False
@@ -182,6 +190,11 @@ class ComponentTracker(EpochsTracker):
                 raise ValueError(f"component must be one of {listing(names)}, got {component!r}.")
             return self._align(self._infer(trials), trials, component or names[0], control)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Store the model, and nothing of single trials."""
+        return {k: v for k, v in super().__getstate__().items() if k != "_fitted"}
+
+    @one_thread()
     def _align(self, fits: Fits, trials: Trials, name: str, control: bool) -> mne.BaseEpochs:
         def fill(trials: Trials, out: np.ndarray) -> None:
             self._predict(fits, trials, out, ~trials.good)
@@ -206,6 +219,7 @@ class ComponentTracker(EpochsTracker):
     def _followed(self) -> list[Component]:
         return self.components_ if self.__sklearn_is_fitted__() else as_components(self.components)
 
+    @one_thread()
     def _fit(self, trials: Trials) -> Fits:
         self.components_ = components = as_components(self.components)
         searches, self.channels_ = read_searches(components, trials, self.by)
@@ -239,6 +253,7 @@ class ComponentTracker(EpochsTracker):
         described = [describe(*fits.of(i), self.frequencies_) for i in range(len(components))]
         self.shapes_, self.patterns_, self.noise_ = map(np.array, zip(*described, strict=True))
         self._sum_up([c.name for c in components], fits)
+        self._fitted = [x.sample.fingerprint() for x in fits.trackings], self._measure(fits, trials)
         return fits
 
     def _guides(
@@ -252,6 +267,7 @@ class ComponentTracker(EpochsTracker):
         for message in word_doubts(doubts):
             warn(message)
 
+    @one_thread()
     def _measure(self, fits: Fits, trials: Trials) -> list[Measures]:
         measures = []
         for number, (component, channel) in enumerate(
@@ -272,16 +288,26 @@ class ComponentTracker(EpochsTracker):
             measures.append(Measures(component.name, channel, values, flags, component, subtracted))
         return measures
 
+    @one_thread()
     def _draw(self, fits: Fits, trials: Trials, out: np.ndarray) -> None:
         self._predict(fits, trials, out, np.ones(len(out), bool))
 
     def _infer(self, trials: Trials) -> Fits:
-        together, models = fitted_together(self.components_), [self._model, *self._further_models]
-        fits = Fits([], together, self._differences or [None] * len(models))
-        for model, members, difference in zip(models, together, fits.differences, strict=True):
-            sample = read_sample([self.components_[i] for i in members], trials, difference)
-            fits.trackings.append(Tracking(model, sample))
-        return fits
+        return self._apply(self._samples(trials))
+
+    def _samples(self, trials: Trials) -> list[TrialData]:
+        """Give the trials as each fit sees them."""
+        together = fitted_together(self.components_)
+        return [
+            read_sample([self.components_[i] for i in members], trials, difference)
+            for members, difference in zip_longest(together, self._differences)
+        ]
+
+    @one_thread()
+    def _apply(self, samples: list[TrialData]) -> Fits:
+        trackings = list(map(Tracking, [self._model, *self._further_models], samples))
+        differences = self._differences or [None] * len(samples)
+        return Fits(trackings, fitted_together(self.components_), differences)
 
     def _predict(self, fits: Fits, trials: Trials, out: np.ndarray, wanted: np.ndarray) -> None:
         """Write the model's response into the ``wanted`` trials of ``out``.

@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from functools import partial
 
 import mne
 import numpy as np
@@ -85,11 +86,16 @@ def test_a_rare_condition_keeps_a_wave_of_its_own_shape_and_size():
 
 
 def test_a_low_pass_filter_that_the_info_does_not_name_costs_little():
-    amplitude, latency = jittered(80, 15e-6, 0.4)
-    epochs = with_waves((PARIETAL, 0.06, amplitude, latency))
-    sos = signal.butter(4, 8, fs=epochs.info["sfreq"], output="sos")
-    smooth = epochs.copy().apply_function(lambda x: signal.sosfiltfilt(sos, x), channel_wise=False)
-    plain, filtered = track(epochs), track(smooth)
+    plain, filtered, true = [], [], []
+    for seed in range(4):  # in one data set, an error that all trials share decides the coverage
+        true.append(jittered(80, 15e-6, 0.4, seed=seed))
+        epochs = with_waves((PARIETAL, 0.06, *true[-1]), seed=seed)
+        plain.append(track(epochs))
+        smooth = partial(
+            signal.sosfiltfilt, signal.butter(4, 8, fs=epochs.info["sfreq"], output="sos")
+        )
+        filtered.append(track(epochs.apply_function(smooth, channel_wise=False)))
+    (amplitude, latency), plain, filtered = np.hstack(true), pd.concat(plain), pd.concat(filtered)
     assert rms(filtered.latency - latency) < 1.2 * rms(plain.latency - latency)
     assert (
         min(covered(filtered, "latency", latency), covered(filtered, "amplitude", amplitude)) > 0.8
@@ -209,7 +215,7 @@ def test_transform_holds_the_stimulus_locked_part_that_inference_used(two):
     epochs, _, tracker = two
     space, response = tracker._model.setting.space, tracker._model.labelled.responses["b"]
     assert_allclose(
-        space.reduce(tracker.stimulus_locked_["b"][None])[0], response.locked, atol=1e-6
+        space.reduce(tracker.stimulus_locked_["b"][None])[..., 0].T, response.locked, atol=1e-6
     )
     estimates = tracker.transform(epochs["a"]).crop(P300.tmin, P300.tmax).get_data("Pz")[:, 0]
     amplitude = tracker.track(epochs["a"]).amplitude
