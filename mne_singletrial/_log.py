@@ -67,8 +67,9 @@ def warn(message: str, *, always: bool = False) -> None:
 
 def progress(items: Iterable[_Item], title: str, total: int | None = None) -> Iterable[_Item]:
     """Iterate with a progress bar, which appears only if the work turns out to be long."""
-    quiet = not logger.isEnabledFor(logging.INFO)
-    return tqdm(items, desc=title, total=total, delay=2, leave=False, disable=quiet)
+    if not logger.isEnabledFor(logging.INFO):
+        return items  # even a disabled bar starts a thread, after which no fork is safe
+    return tqdm(items, desc=title, total=total, delay=2, leave=False)
 
 
 def listing(items: Iterable[object], most: int = 40) -> str:

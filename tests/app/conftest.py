@@ -178,7 +178,7 @@ def track(tmp_path, capsys, monkeypatch):
     add_plot = _document.Page.add_plot
 
     def caption_only(page, figure, title, caption, section=None):
-        plt.close(figure)
+        plt.close(figure() if callable(figure) else figure)
         page.add_section(title, _html.paragraph(caption))
 
     def run(*arguments, method="moving-average", out=tmp_path / "out", figures=False):

@@ -1,6 +1,6 @@
 """A report's sections and figures, and their way into a file."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 from mne import Report
 
-from ._png import render
+from ._png import Mapper, render
 
 _STYLE = """
 .accordion-body p, .accordion-body li { max-width: 60rem; overflow-wrap: anywhere; }
@@ -22,22 +22,24 @@ _STYLE = """
 .subjects img { padding: 0 0.5rem 1rem 0; }
 """
 
-Mapper = Callable[[Callable[[Figure], bytes], Sequence[Figure]], Iterable[bytes]]
+Drawing = Callable[[], Figure]
 
 
 class Page:
-    """A report in our style. Its figures are rendered when it is saved."""
+    """A report in our style. Its figures are drawn and rendered when it is saved."""
 
     def __init__(self, title: str) -> None:
         self._title = title
-        self._parts: list[tuple[Figure | str, dict[str, Any]]] = []
+        self._parts: list[tuple[Drawing | str, dict[str, Any]]] = []
 
     def add_plot(
-        self, figure: Figure, title: str, caption: str, section: str | None = None
+        self, figure: Figure | Drawing, title: str, caption: str, section: str | None = None
     ) -> None:
-        """Add a figure, and take it from pyplot."""
-        plt.close(figure)
-        self._parts.append((figure, {"title": title, "caption": caption, "section": section}))
+        """Add a figure, and take it from pyplot. One yet to be drawn may be drawn in a fork."""
+        if isinstance(figure, Figure):
+            plt.close(figure)
+        drawing = figure if callable(figure) else lambda: figure
+        self._parts.append((drawing, {"title": title, "caption": caption, "section": section}))
 
     def add_section(self, title: str, *parts: str, section: str | None = None) -> None:
         """Add what the functions of ``_html`` return, unless that is nothing."""
@@ -45,8 +47,8 @@ class Page:
             self._parts.append(("\n".join(parts), {"title": title, "section": section}))
 
     def save(self, target: Path, mapper: Mapper = map) -> None:
-        """Write the page. ``mapper`` does as ``map`` does, perhaps on several cores."""
-        images = iter(mapper(render, [x for x, _ in self._parts if isinstance(x, Figure)]))
+        """Write the page."""
+        images = iter(mapper(_picture, [x for x, _ in self._parts if not isinstance(x, str)]))
         report = Report(title=self._title, image_format="png", verbose="error")
         report.add_custom_css(_STYLE)
         with TemporaryDirectory() as folder:
@@ -58,3 +60,8 @@ class Page:
                     (file := Path(folder, "figure.png")).write_bytes(next(images))
                     report.add_image(file, **place, tags=("figure",))
         report.save(target, open_browser=False, verbose="error")
+
+
+def _picture(drawing: Drawing) -> bytes:
+    plt.close(figure := drawing())
+    return render(figure)

@@ -6,6 +6,7 @@ from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._recording import USED, Analysis
 from mne_singletrial.app.analysis._stored import procedure, store_waves
 from . import _figures, _findings
+from ._png import Mapper
 from ._words import title
 
 MOST_RESULTS = 12  # with sentences and figures of their own
@@ -21,13 +22,14 @@ def findings(analysis: Analysis) -> list[list[str]]:
 
 
 def outline(
-    name: str, analysis: Analysis, understood: list[str], notes: list[str]
+    name: str, analysis: Analysis, understood: list[str], notes: list[str], mapper: Mapper = map
 ) -> dict[str, Any]:
-    """Give the part of a recording's record that tells its results."""
+    """Give the part of a recording's record that tells its results. ``mapper`` does as ``map``."""
     results, fates = analysis.results, analysis.fates["fate"]
     summaries = [result.summary for result in results]
     used = f"{(fates == USED).sum()} of {count(len(fates), 'trial')}"
     pictured = results[:_MOST_THUMBNAILS]
+    images = mapper(lambda result: _figures.thumbnail(result, name), pictured)
     return {
         "headline": "; ".join([used, *map(_findings.headline, summaries[:2])]),
         "findings": [sentence for group in findings(analysis) for sentence in group],
@@ -38,5 +40,5 @@ def outline(
         "waves": store_waves(results),
         "procedure": procedure(analysis.fit, notes),
         "fates": {fate: int(n) for fate, n in fates.value_counts().items()},
-        "images": {title(r.summary): _figures.thumbnail(r, name) for r in pictured},
+        "images": {title(r.summary): image for r, image in zip(pictured, images, strict=True)},
     }

@@ -1,5 +1,7 @@
 """One recording's report."""
 
+from functools import partial
+
 import pandas as pd
 
 from mne_singletrial import viz
@@ -62,7 +64,7 @@ def _add_figures(report: Page, analysis: Analysis, shown: list[Result]) -> None:
             " What follows the stimulus and what follows the response are subtracted apart, so "
             "where the conditions differ in timing, it is not quite the difference of the curves."
         )
-    report.add_plot(_figures.plot_averages(shown), "Average", caption)
+    report.add_plot(partial(_figures.plot_averages, shown), "Average", caption)
     caption = (
         "The mean of the estimated trials should follow the measured average through the shaded "
         "window. The dot is the mean of the trials' own peaks. Where their latencies vary it may "
@@ -70,7 +72,7 @@ def _add_figures(report: Page, analysis: Analysis, shown: list[Result]) -> None:
     )
     if fit.tracked and len(fit.model.components_) > 1:
         caption += " The curves hold every component; a dot leaves the other components out."
-    report.add_plot(plot_agreement(shown), "Estimate and average", caption)
+    report.add_plot(partial(plot_agreement, shown), "Estimate and average", caption)
     for result in (result for result in shown if not result.few):
         section = title(result.summary)
         caption = (
@@ -79,12 +81,14 @@ def _add_figures(report: Page, analysis: Analysis, shown: list[Result]) -> None:
         )
         if result.wholes:
             caption += f" Both are less the mean of {result.summary['minus']}."
-        report.add_plot(_figures.plot_estimates(result), "Every trial", caption, section)
+        report.add_plot(partial(_figures.plot_estimates, result), "Every trial", caption, section)
         caption = "Trials are numbered as in the column 'epoch' of trials.csv."
-        report.add_plot(_figures.plot_session(result), "Over the session", caption, section)
+        report.add_plot(
+            partial(_figures.plot_session, result), "Over the session", caption, section
+        )
         if not (result.absent or result.edge):
             report.add_plot(
-                _figures.plot_sorted(result),
+                partial(_figures.plot_sorted, result),
                 "Sorted, with a noise control",
                 "Sorting or aligning by estimated latency lines up the bumps in noise too. In the "
                 "control, every trial has the very same response, in noise like this recording's: "
@@ -102,4 +106,4 @@ def _add_figures(report: Page, analysis: Analysis, shown: list[Result]) -> None:
             caption += (
                 " Here alone times count from the stimulus: a locked bump is at its mean lock."
             )
-        report.add_plot(viz.plot_component_model(fit.model, show=False), "Model", caption)
+        report.add_plot(partial(viz.plot_component_model, fit.model, show=False), "Model", caption)

@@ -1,6 +1,8 @@
 """A report's figure as a PNG, laid out once and drawn once."""
 
 import io
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -10,6 +12,9 @@ from PIL import Image
 from ._rulers import Ruler
 
 _COMPRESSION = 3  # zlib's last quick level: half the time of its default, for a tenth more bytes
+
+# Does as ``map`` does, perhaps on several cores.
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 
 def render(figure: Figure, dpi: float = 100) -> bytes:

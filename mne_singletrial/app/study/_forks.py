@@ -17,6 +17,8 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from typing import Any, Self, TypeVar
 
+from mne_singletrial.app.io._isolation import may_fork
+
 _PR_SET_PDEATHSIG = 1  # of Linux's prctl(2)
 _TICK = 0.2  # s
 
@@ -124,7 +126,9 @@ class Forks:
 def map_in_forks(
     function: Callable[[_Item], _Result], items: Sequence[_Item], size: int
 ) -> list[_Result]:
-    """Apply a function to items that need not be fit for pickling."""
+    """Apply a function to items that need not be fit for pickling; here, if forks cannot help."""
+    if min(size, len(items)) < 2 or not may_fork():
+        return list(map(function, items))
     with Forks(lambda index: function(items[index]), size) as forks:
         found = dict(forks.run({index: index for index in range(len(items))}))
     return [found[i] if i in found else function(item) for i, item in enumerate(items)]

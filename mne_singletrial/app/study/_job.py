@@ -5,6 +5,7 @@ import json
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from mne_singletrial.app.preprocess.behaviour._logs import Sheet
 from mne_singletrial.app.report._outline import outline
 from mne_singletrial.app.report._understood import understood
 from ._bulletins import post
+from ._forks import map_in_forks
 from ._intake import Intake, cause
 from ._store import Store, file_digest
 
@@ -43,7 +45,8 @@ class Job:
     """A recording or a subject's runs, what to do with them, and the folder for the results.
 
     ``sheets`` has each recording's metadata, or the reason why it has none. ``report`` says whether
-    it is to have a report of its own, on which no result depends.
+    it is to have a report of its own, on which no result depends. Nor does any on the ``cores``
+    that may draw its figures.
     """
 
     name: str
@@ -53,6 +56,7 @@ class Job:
     out: Path
     report: bool = True
     group: Membership | None = None
+    cores: int = 1
 
     @property
     def key(self) -> str:
@@ -151,7 +155,8 @@ def _process(job: Job) -> None:
         basis = {"recipe": job.recipe(), "digests": intake.digests, "failed": intake.failed}
         basis |= {"members": job.group.members} if job.group else {}
         record = basis | {"table": to_record(rows), "fit_notes": later}
-        record |= outline(job.name, analysis, told, notes + later)
+        mapper = partial(map_in_forks, size=job.cores)
+        record |= outline(job.name, analysis, told, notes + later, mapper)
         # An earlier report stays only if it tells of this very result.
         same = (basis | {"finished": True}).items() <= store.read(job.key).items()
         with store.publishing(job.key, record, job.skipped if same else []) as stage:
@@ -160,4 +165,4 @@ def _process(job: Job) -> None:
                 from mne_singletrial.app.report._page import build_report  # mne.Report is heavy
 
                 page = build_report(job.name, analysis, intake.inputs, told, notes + later)
-                page.save(stage / job.page)
+                page.save(stage / job.page, mapper)

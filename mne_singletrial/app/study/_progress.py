@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
-from joblib import effective_n_jobs
+from joblib import cpu_count, effective_n_jobs
 
 from mne_singletrial._workers import DIED, Outcome, Work, run_jobs
 from mne_singletrial.app.io._isolation import may_fork
@@ -12,6 +12,8 @@ from ._bulletins import listening
 from ._forks import Forks, map_in_forks
 from ._job import Job
 from ._store import Record, Store
+
+_MOST_DRAWING = 4  # a report of one result has six figures, and a fork costs a third of one
 
 
 class Crew:
@@ -44,6 +46,11 @@ class Crew:
         if self._will_fork(len(items)):
             return map_in_forks(function, items, self.n_jobs)
         return map(function, items)
+
+    def spare_cores(self, n_jobs: int) -> int:
+        """Count the cores on which each of so many jobs may draw. Only a lone one has others."""
+        alone = n_jobs == 1 and self._own_process and self.scheduler is None
+        return min(cpu_count(), _MOST_DRAWING) if alone else 1
 
     def show(self, title: str, lines: list[str]) -> None:
         """Say a title, with a list under it."""

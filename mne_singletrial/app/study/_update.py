@@ -36,7 +36,10 @@ def update(jobs: dict[str, Job], crew: Crew, noun: str, out: Path, *, overwrite:
 
     if done:
         crew.say(f"Reusing the finished results of {listing(done, 6)}.")
-    if waiting := {name: job for name, job in jobs.items() if name not in done}:
+    cores = crew.spare_cores(len(jobs))
+    if waiting := {
+        name: replace(job, cores=cores) for name, job in jobs.items() if name not in done
+    }:
         crew.say(f"Tracking {count(len(waiting), noun)} with {method}.")
     failures = crew.run(run_job, waiting, lambda job: job.key, describe)
     return replace(cohort, failures=cohort.failures | failures)

@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
@@ -79,7 +80,10 @@ def drawn(monkeypatch):
     figures, save = {}, _document.Page.save
 
     def keep(page, target, *_):
-        figures.update({place["title"]: part for part, place in page._parts})
+        for part, place in page._parts:
+            if callable(part):
+                figures[place["title"]] = figure = part()
+                plt.close(figure)
         save(page, target, lambda _, drawn: [b""] * len(drawn))
 
     monkeypatch.setattr(_document.Page, "save", keep)

@@ -1,6 +1,7 @@
 """Workers that are forks. They are made in new interpreters, since this one may run threads."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -111,3 +112,25 @@ def test_the_command_forks_for_both_passes_and_gives_the_same_table(lab, tmp_pat
     pd.testing.assert_frame_equal(
         *(pd.read_csv(x / "trials.csv") for x in (alone, tmp_path / "two"))
     )
+
+
+def test_a_lone_recording_is_drawn_on_spare_cores_to_the_same_pictures(vhdr, tmp_path):
+    def pictures(cores):
+        code = (
+            "import os, sys; from mne_singletrial.app.cli._main import main; "
+            f"import joblib; joblib.cpu_count = lambda: {cores}; "
+            "os.register_at_fork(before=lambda: print('fork', file=sys.stderr)); sys.exit(main())"
+        )
+        out = tmp_path / str(cores)
+        flags = ["track", vhdr, "--event", "6", "--event", "1", "--out", out]
+        done = subprocess.run(
+            [sys.executable, "-c", code, *flags], capture_output=True, text=True, check=True
+        )
+        files = [*out.glob("*.html"), *sorted(out.glob(".singletrial/*.json"))]
+        found = re.findall(r"iVBORw0KGgo[\w+/=]{5000,}", " ".join(x.read_text() for x in files))
+        return done.stderr.splitlines().count("fork"), found
+
+    (no_forks, alone), (forks, shared) = pictures(1), pictures(2)
+    assert (no_forks, forks) == (0, 4)  # two for the small images, two for the report's
+    assert len(alone) >= 9
+    assert shared == alone

@@ -11,8 +11,9 @@ from mne_singletrial.app._text import count
 from mne_singletrial.app.analysis._group import GroupAnalysis
 from mne_singletrial.app.analysis._recording import USED
 from mne_singletrial.app.report import _html, _tables
-from mne_singletrial.app.report._document import Mapper, Page
+from mne_singletrial.app.report._document import Page
 from mne_singletrial.app.report._findings import recorded
+from mne_singletrial.app.report._png import Mapper
 from mne_singletrial.app.report._words import capital
 from . import _results
 from ._findings import describe_tests
