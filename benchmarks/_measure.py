@@ -9,6 +9,8 @@ import mne
 import numpy as np
 import pandas as pd
 
+from mne_singletrial.core._remember import forget
+
 
 def quiet() -> None:
     """Keep logs and warnings out of the tables."""
@@ -28,6 +30,7 @@ def seconds(run: Callable[[], object], repeats: int = 3) -> float:
 
 def peak_bytes(run: Callable[[], object]) -> int:
     """Measure the most memory that a run holds at once, beyond what was held before."""
+    forget()  # what the package keeps between fits counts too
     tracemalloc.start()
     try:
         run()

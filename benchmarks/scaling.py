@@ -71,10 +71,12 @@ def work(name, options, epochs):
     return partial(build(name, P300, **options).fit_transform, epochs)
 
 
-def best_seconds(run):
-    """Time the fastest of as many runs as fit in about two seconds: from 2 to 10."""
-    first = seconds(run, 1)
-    return min(first, seconds(run, int(np.clip(2 / first, 1, 9))))
+def best_seconds(runs):
+    """Time each run's fastest of 3 to 8 rounds. They take turns, as the machine's speed varies."""
+    rounds = [[seconds(run, 1) for run in runs]]
+    for _ in range(int(np.clip(10 / sum(rounds[0]), 2, 7))):
+        rounds.append([seconds(run, 1) for run in runs])
+    return np.min(rounds, axis=0)
 
 
 def main(names, base, options):
@@ -88,12 +90,9 @@ def main(names, base, options):
     for name, arguments in OPTIONS if options else DEFAULTS:
         if names and name not in names:
             continue
-        spans, memory = {}, {}
-        for label, epochs in sets.items():
-            run = work(name, arguments, epochs)
-            spans[label] = best_seconds(run)
-            if label in AXES:
-                memory[label] = peak_bytes(run) / epochs.get_data(copy=False).nbytes
+        runs = {label: work(name, arguments, epochs) for label, epochs in sets.items()}
+        spans = dict(zip(runs, best_seconds(runs.values()), strict=True))
+        memory = {x: peak_bytes(runs[x]) / sets[x].get_data(copy=False).nbytes for x in AXES}
         method = ", ".join([name, *(f"{k}={v!r}" for k, v in arguments.items())])
         rows.append(
             {"method": method, "base, ms": round(1e3 * spans["base"])}

@@ -12,12 +12,14 @@ from mne_singletrial.contract._arguments import check_choice
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._splits import rejoin
 from mne_singletrial.contract._trials import Trials, read_trials
+from mne_singletrial.core._memory import blocks
 from mne_singletrial.core.kalman._gaussian_sum import (
     gaussian_design,
     sample_gains,
     start_from_previous,
     window_readout,
 )
+from mne_singletrial.core.signal._bases import Frame
 from mne_singletrial.core.signal._runs import run_slices
 
 
@@ -167,7 +169,9 @@ class GaussianSumFilter(EpochsEstimator):
 
     def _weights(self, trials: Trials) -> np.ndarray:
         """Give (trial, channel, Gaussian). A good trial may start from its group's last."""
-        weights = trials.data @ self._readout
+        weights = np.empty((*trials.data.shape[:2], self._readout.shape[1]))
+        for part in blocks(len(weights), trials.data[0].nbytes):
+            Frame(self._readout).forward(trials.data[part], out=weights[part])
         if self.init == "previous":
             for group in trials.good_groups.values():
                 for rows in (group[part] for part in run_slices(trials.runs[group])):

@@ -1,6 +1,7 @@
 """Subspace regularisation, and what it shares with principal component regression."""
 
 from collections.abc import Hashable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from mne_singletrial.contract._arguments import (
 from mne_singletrial.contract._estimator import EpochsEstimator
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import blocks, require_memory
+from mne_singletrial.core._threads import one_thread
 from mne_singletrial.core.signal._averages import mean_of_rows
 from mne_singletrial.core.signal._bases import (
     basis_size,
@@ -55,7 +57,8 @@ class SubspaceEstimator(EpochsEstimator):
                 data = trials.data[rows, stack]
                 self._averages[label][stack] = data.mean(axis=0)
                 data /= self._scales[stack]
-                subspace = fit_subspace(data, frame, size, alpha, trials.baseline)
+                with nullcontext() if self.multichannel else one_thread():  # many small calls
+                    subspace = fit_subspace(data, frame, size, alpha, trials.baseline)
                 self._subspaces[label].append(subspace)
         self.n_components_ = self._fitted("size")
 

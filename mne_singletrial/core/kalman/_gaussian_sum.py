@@ -72,7 +72,7 @@ def sample_gains(design: np.ndarray, sfreq: float, drift: float, noise: float) -
         cross = covariance @ row
         variance = row @ cross + noise
         gains[sample] = cross / variance
-        covariance -= np.outer(cross, cross) / variance
+        covariance -= cross[:, None] * cross / variance
     return gains
 
 
@@ -93,7 +93,7 @@ def window_readout(design: np.ndarray, gains: np.ndarray) -> np.ndarray:
     later = np.eye(design.shape[1])  # what the remaining samples do to the weights
     for sample in reversed(range(len(design))):
         readout[sample] = later @ gains[sample]
-        later -= np.outer(readout[sample], design[sample])
+        later -= readout[sample, :, None] * design[sample]
     return readout
 
 
