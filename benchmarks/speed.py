@@ -6,6 +6,7 @@ It needs the ``bench`` extra and about 2 GB. Leave BLAS its threads, and the mac
 The other libraries get the model already cut down to its states, and no Epochs to read or write.
 """
 
+import pickle
 from functools import partial
 
 import mne
@@ -78,12 +79,18 @@ def compare(epochs, more):
     show(table, "Trials, channels, samples: {}, {}, {}".format(*data.shape), digits=1)
 
 
-def track(epochs):
+def tracker_runs(epochs):
+    """Give a fit with the table of its own trials, and the table alone from a stored model."""
     tracker = st.ComponentTracker(st.Component("P300", 0.25, 0.55, channel="0"))
-    return tracker.fit(epochs).track(epochs)
+    stored = pickle.loads(pickle.dumps(tracker.fit(epochs)))
+    return {
+        "ComponentTracker, fit and track": lambda epochs: tracker.fit(epochs).track(epochs),
+        "ComponentTracker, track of other trials": stored.track,
+    }
 
 
 if __name__ == "__main__":
     quiet()
-    compare(make_epochs(1000, 64, 500, 500), {"ComponentTracker": track})
+    large = make_epochs(1000, 64, 500, 500)
+    compare(large, tracker_runs(large))
     compare(make_epochs(310, 1, 2500, 5000), {})  # the size in Georgiadis et al.

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-_BUDGET = 2**26  # bytes, for all functions together; the least recently used arrays go first
+_BUDGET = 2**24  # bytes, for all functions together; the least recently used arrays go first
 _LOCK = threading.Lock()
 _kept: OrderedDict[Hashable, np.ndarray] = OrderedDict()
 _size = 0
