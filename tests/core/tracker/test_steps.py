@@ -188,6 +188,27 @@ def test_the_noises_moments_equal_a_sum_over_all_states(pair):
     assert_allclose(pair.expected_scatter(), total, atol=1e-8)
 
 
+@pytest.mark.parametrize("part", ["pattern", "bump", "locked", "noise"])
+def test_no_inner_product_outlives_the_part_that_it_was_made_from(part):
+    state = learned()
+    (component,), before = state.components, state.expected_squares()
+    if part == "pattern":
+        component.source.pattern = component.source.pattern * [1, 2]
+    elif part == "bump":
+        component.source.bump = component.source.bump.moved(np.array([0.1, 0, 0]))
+        component.place_bump()
+    elif part == "locked":
+        state.response.locked = 2 * state.response.locked
+        state.place_moves()
+    else:
+        state.noise = replace(state.noise, precision=2 * state.noise.precision)
+    component.expect()
+    found = state.expected_squares()
+    assert not np.allclose(found, before)
+    direct = expected_squares(state, component.templates.T, component.source.pattern)
+    assert np.vdot(found, state.band_weights) == pytest.approx(direct)
+
+
 def test_the_pattern_is_least_squares_at_the_readout_and_shrunk_elsewhere():
     state = learned()
     (component,) = state.components
