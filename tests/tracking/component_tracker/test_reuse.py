@@ -41,7 +41,8 @@ def test_the_trials_of_the_fit_get_the_same_table_without_a_second_inference(
 ):
     expected = afresh(tracker, epochs)
     monkeypatch.delattr(Tracking, "estimates")
-    tracker.track(epochs).iloc[:, 4:10] = 0
+    edited = tracker.track(epochs)
+    edited.iloc[:, 4:10] = 0
     assert_frame_equal(tracker.track(epochs.copy()), expected, rtol=1e-9, atol=0)
     with pytest.raises(AttributeError, match="estimates"):
         afresh(tracker, epochs)  # a stored model holds no trials
