@@ -8,8 +8,6 @@ from functools import partial
 from numbers import Real
 from typing import Any, NoReturn
 
-import numpy as np
-
 from mne_singletrial._log import listing
 from ._channels import channel_like, find_channel
 
@@ -90,12 +88,6 @@ def site_weights(site: str, ch_names: Sequence[str]) -> dict[str, float]:
             "+ or -."
         )
     return readings[0] if readings else {ch_names[find_channel(site, ch_names)]: 1.0}
-
-
-def site_waves(data: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Sum data (..., channel, time) by weights (channel,), reading only the channels that count."""
-    used = np.flatnonzero(weights)
-    return weights[used] @ data[..., used, :]
 
 
 def _number(weight: float) -> str:

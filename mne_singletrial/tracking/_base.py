@@ -36,7 +36,7 @@ class EpochsTracker(EpochsEstimator):
         return super()._write(trials, known or self._infer(trials))
 
     def _estimate(self, trials: Trials, out: np.ndarray, known: Any = None) -> None:
-        self._draw(known or self._infer(trials), trials, out)
+        self._draw(known, trials, out)
 
     def _track(self, epochs: mne.BaseEpochs) -> pd.DataFrame:
         with self._reading(epochs) as trials:

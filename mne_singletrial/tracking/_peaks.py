@@ -20,10 +20,10 @@ from mne_singletrial.contract._component import (
     lock_times,
 )
 from mne_singletrial.contract._difference import Difference, subtracted_trials
-from mne_singletrial.contract._sites import site_waves
 from mne_singletrial.contract._table import Measures, build_table
 from mne_singletrial.contract._trials import Trials, loaded, read_trials
 from mne_singletrial.core.signal import _measures
+from mne_singletrial.core.signal._measures import site_waves
 from mne_singletrial.core.signal._shift import shift
 
 

@@ -16,13 +16,12 @@ from mne_singletrial.contract._component import (
     single_component,
 )
 from mne_singletrial.contract._difference import Difference, subtracted_trials
-from mne_singletrial.contract._sites import site_waves
 from mne_singletrial.contract._table import Measures
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core._memory import blocks
 from mne_singletrial.core.noise._surrogate import make_steady
 from mne_singletrial.core.signal import _woody
-from mne_singletrial.core.signal._measures import find_peak
+from mne_singletrial.core.signal._measures import find_peak, site_waves
 from mne_singletrial.core.signal._shift import shift, sum_of_shifted
 from ._base import EpochsTracker
 

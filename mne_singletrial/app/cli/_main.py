@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 from mne_singletrial import __version__
 from mne_singletrial.app._settings import BAND, CHANNEL, DEBUG, METHOD, METHODS, MODES, WINDOW
 from mne_singletrial.contract._named import NAMES
-from ._process import importing, one_thread
+from ._process import importing, start_no_threads
 from ._spelling import spell_out
 
 
@@ -52,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(args: argparse.Namespace) -> int:
     if args.own_process and args.command != "detect":
-        one_thread()
+        start_no_threads()
     with importing() if args.own_process else nullcontext():
         command = import_module(f"{__package__}._{args.command}")
         if args.command == "demo" or (args.command == "track" and _has_report(args)):

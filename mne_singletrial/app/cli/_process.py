@@ -16,7 +16,7 @@ _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS")
 _RARELY = (50_000, 2, 2)
 
 
-def one_thread() -> None:
+def start_no_threads() -> None:
     """Keep the libraries from starting threads, which spin while they wait. A job uses none.
 
     They read these variables as they are imported.

@@ -32,7 +32,7 @@ class Crew:
         own_process: bool = False,
     ) -> None:
         self.store, self.scheduler, self.say = store, scheduler, say
-        self.n_jobs, self._own_process = effective_n_jobs(n_jobs), own_process
+        self.n_jobs, self._forkable = effective_n_jobs(n_jobs), own_process and scheduler is None
         self._forks = Forks(lambda task: task[0](task[1]), self.n_jobs)
 
     def __enter__(self) -> Self:
@@ -43,14 +43,11 @@ class Crew:
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterable[Any]:
         """Do as ``map`` does, on several cores if that is asked for and needs no new imports."""
-        if self._will_fork(len(items)):
-            return map_in_forks(function, items, self.n_jobs)
-        return map(function, items)
+        return map_in_forks(function, items, self.n_jobs if self._forkable else 1)
 
     def spare_cores(self, n_jobs: int) -> int:
         """Count the cores on which each of so many jobs may draw. Only a lone one has others."""
-        alone = n_jobs == 1 and self._own_process and self.scheduler is None
-        return min(cpu_count(), _MOST_DRAWING) if alone else 1
+        return min(cpu_count(), _MOST_DRAWING) if n_jobs == 1 and self._forkable else 1
 
     def show(self, title: str, lines: list[str]) -> None:
         """Say a title, with a list under it."""
@@ -70,8 +67,9 @@ class Crew:
 
         ``describe`` gives a record's headline, and then any further lines.
         """
-        failures, forking = {}, self._will_fork(len(jobs))
-        poll = not forking and (self.scheduler is not None or min(self.n_jobs, len(jobs)) > 1)
+        failures, several = {}, min(self.n_jobs, len(jobs)) > 1
+        forking = several and self._forkable and may_fork()
+        poll = not forking and (several or self.scheduler is not None)
         with listening(self.store, lambda x, y: self.show(f"{x}:", y), poll=poll) as catch_up:
             if forking:
                 outcomes = self._in_forks(work, jobs, catch_up)
@@ -90,10 +88,6 @@ class Crew:
                     headline, *lines = describe(record)
                     self.show(f"{title} {headline}", lines)
         return failures
-
-    def _will_fork(self, n_tasks: int) -> bool:
-        several = self.scheduler is None and min(self.n_jobs, n_tasks) > 1
-        return several and self._own_process and may_fork()
 
     def _in_forks(
         self, work: Work[None], jobs: dict[str, Job], meanwhile: Callable[[], None]

@@ -13,6 +13,12 @@ class Peak(NamedTuple):
     edge: np.ndarray  # the window holds no local peak, so this is one of its ends
 
 
+def site_waves(data: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Sum data (..., channel, time) by weights (channel,), reading only the channels that count."""
+    used = np.flatnonzero(weights)
+    return weights[used] @ data[..., used, :]
+
+
 def subtract_baseline(waveforms: np.ndarray, baseline: slice | None) -> np.ndarray:
     """Subtract the mean of the baseline, if there is one."""
     if baseline is None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mne_singletrial.core.signal._measures import subtract_baseline
+from mne_singletrial.core.signal._measures import site_waves, subtract_baseline
 from ._difference import calibrate_difference, centre_subtracted, fit_subtracted
 from ._fit import Progress, fit_conditions
 from ._guide import Guides
@@ -97,7 +97,7 @@ def _set_levels(
     """Measure the constant that the cosines leave out. It is 0 if the baseline is in reach."""
     reference = np.isin(sample.times, setting.space.reference)
     for index, search in enumerate(setting.searches):
-        series = subtract_baseline(search.read(sample.data), setting.baseline)
+        series = subtract_baseline(site_waves(sample.data, search.readout), setting.baseline)
         levels = series[:, reference].mean(1)
         for label, response in fit.responses.items():
             response.sources[index].level = levels[groups[label][sample.good[groups[label]]]].mean()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mne_singletrial.core.signal._measures import subtract_baseline
+from mne_singletrial.core.signal._measures import site_waves, subtract_baseline
 from ._component import ComponentState, moving
 from ._gain import LocalGain
 from ._model import TrialData
@@ -30,7 +30,8 @@ def measured_mean(
 ) -> np.ndarray:
     """Give each trial's plain mean over the window of component ``index``, from ``baseline``."""
     weights, which = _window_weights(search, sample.times, sample.locks[index])
-    return np.vecdot(weights[which], subtract_baseline(search.read(sample.data), baseline))
+    series = subtract_baseline(site_waves(sample.data, search.readout), baseline)
+    return np.vecdot(weights[which], series)
 
 
 def modelled_mean(

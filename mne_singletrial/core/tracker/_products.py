@@ -27,8 +27,7 @@ class Products:
         self._locked, self._noise = locked, noise
         self._inputs = _inputs(component, locked, noise)
         self.filters = component.patterns() @ noise.precision
-        self.trials = apply(self.filters, coefficients)
-        self.trials -= apply(self.filters, locked.T[..., None])
+        self.trials = filter_trials(self.filters, coefficients, locked)
 
         moves, templates = component.moves, component.templates
         members, filtered = bands(len(locked)), moves.through(self.filters)
@@ -75,6 +74,13 @@ class Products:
             if np.ndim(optimism := component.source.optimism):
                 constant -= np.transpose(optimism)[..., None] * band_weights.any(0)
         return Likelihood(constant, score, information)
+
+
+def filter_trials(filters: np.ndarray, coefficients: np.ndarray, locked: np.ndarray) -> np.ndarray:
+    """Put the trials less the stimulus-locked part through ``filters``, without a copy of them."""
+    outputs = apply(filters, coefficients)
+    outputs -= apply(filters, locked.T[..., None])
+    return outputs
 
 
 def _inputs(component: ComponentState, locked: np.ndarray, noise: Spectrum) -> tuple[object, ...]:

@@ -39,11 +39,6 @@ class Search:
         """The shifts of a trial against its condition that are considered."""
         return self.step * (np.arange(N_STEPS + 1) - N_STEPS // 2)
 
-    def read(self, data: np.ndarray) -> np.ndarray:
-        """Give data (trial, channel, time) at the readout, touching only its channels."""
-        used = np.flatnonzero(self.readout)
-        return self.readout[used] @ data[:, used]
-
 
 class Lattice:
     """Lock time plus shift, for all trials on one grid. Each trial's shifts are a stretch of it.

@@ -32,10 +32,10 @@ class Sketch:
             return cls(np.arange(n_trials), runs, 1.0, slice(None))
         count = max(round(2 * n_trials**0.5), -(-n_trials // _LONGEST_BLOCK))
         starts = np.arange(count) * n_trials // count
-        if runs is not None and runs[0] != runs[-1]:
+        if runs is not None:
             starts = np.union1d(starts, np.flatnonzero(run_starts(runs)))
-        own = None if runs is None else runs[starts]
-        return cls(starts, own, n_trials / len(starts), slice(None, None, 2))
+            runs = runs[starts]
+        return cls(starts, runs, n_trials / len(starts), slice(None, None, 2))
 
     def product(self, emissions: np.ndarray) -> np.ndarray:
         """Give the blocks' likelihoods, from the trials'. None of those exceeds 1."""

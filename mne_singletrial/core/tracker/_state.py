@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mne_singletrial.core.noise._spectrum import Spectrum, apply, bands, inner, scatter
+from mne_singletrial.core.noise._spectrum import Spectrum, bands, inner, scatter
 from ._component import ComponentState
 from ._infer import Likelihood
 from ._model import Response, Setting
-from ._products import Products
+from ._products import Products, filter_trials
 from ._warp import Warp
 from ._waves import Waves, read
 
@@ -25,7 +25,7 @@ class ConditionState:
     posterior: a mean field.
 
     A *residual* is a trial less the stimulus-locked part and the components' expected deviations.
-    None is ever formed: it would cost a pass over all directions. Where a method takes
+    None is formed over all directions, which would cost a pass over them. Where a method takes
     ``keeping``, that component's deviation stays in.
     """
 
@@ -81,9 +81,8 @@ class ConditionState:
 
     def filtered(self, filters: np.ndarray, keeping: ComponentState | None = None) -> np.ndarray:
         """Put the residuals through ``filters``, as `Waves.through` does."""
-        result = apply(filters, self.coefficients)
-        result -= apply(filters, self.response.locked.T[..., None])
-        return self._less(result, filters, keeping)
+        trials = filter_trials(filters, self.coefficients, self.response.locked)
+        return self._less(trials, filters, keeping)
 
     def summed(self, weights: np.ndarray, keeping: ComponentState | None = None) -> np.ndarray:
         """Sum the residuals under ``weights``, as `Waves.summed` does."""

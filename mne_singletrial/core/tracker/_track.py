@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from ._draws import N_DRAWS
 from ._mean import measured_mean, modelled_mean
 from ._model import ResponsesFit, Setting, TrialData
 from ._peak import draw_peaks
@@ -17,9 +16,6 @@ from ._warp import Warp, warps
 from ._waves import select
 
 _TAIL = 0.05  # on either side of an interval
-# Its ends lie between two of the sorted draws, each of which stands for the middle of its share.
-_RANKS = N_DRAWS * np.array([[_TAIL], [1 - _TAIL]]) - 0.5
-_ENDS = np.maximum(1 - np.abs(np.arange(N_DRAWS) - _RANKS), 0)
 
 
 @dataclass(frozen=True)
@@ -127,7 +123,7 @@ class Tracking:
             latency = component.lattice.offsets[:, None] + draws.latency
             for values, variance in zip((latency, draws.amplitude), draws.variances, strict=True):
                 mean = values.mean(1)
-                low, high = _ENDS @ np.sort(values).T
+                low, high = np.quantile(values, [_TAIL, 1 - _TAIL], axis=1, method="hazen")
                 own.append([mean, np.minimum(low, mean), np.maximum(high, mean), variance])
             mean, variance = modelled_mean(
                 state, component, sample.times, sample.locks[index, rows]

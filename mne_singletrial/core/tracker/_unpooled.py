@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mne_singletrial.core.signal._measures import site_waves
 from ._component import ComponentState
 from ._gain import LocalGain
 from ._mean import measured_mean, modelled_mean
@@ -76,12 +77,10 @@ def read_unpooled(state: ConditionState, index: int, sample: TrialData) -> dict[
     return read_peaks(state, index) | {"mean_amplitude": Reading(measured, mean, variance, slow)}
 
 
-def read_peaks(
-    state: ConditionState, index: int, numbers: np.ndarray | None = None
-) -> dict[str, Reading]:
-    """Read latency and amplitude alone, from the draws with ``numbers``, or all."""
+def read_peaks(state: ConditionState, index: int) -> dict[str, Reading]:
+    """Read latency and amplitude alone."""
     component, equal = state.components[index], np.ones(len(state.good))
-    draws = draw_peaks(state, component, numbers)
+    draws = draw_peaks(state, component)
     latency, amplitude = draws.latency.mean(1), draws.amplitude.mean(1)
     # Without a clear peak in all trials together, the bump describes no wave that could be trusted.
     share = 1 if component.source.peak.absent else _RESIDUAL_SHARE
@@ -140,7 +139,7 @@ def covariates(setting: Setting, index: int, sample: TrialData) -> np.ndarray:
         or (search.follows_stimulus and search.tmin <= 0)
     ):
         return np.zeros((len(sample.data), 0))
-    before = search.read(sample.data[..., baseline])
+    before = site_waves(sample.data[..., baseline], search.readout)
     level, last = before.mean(1), before[:, -max(before.shape[1] // 3, 1) :].mean(1)
     return np.column_stack([level, last - level])
 

@@ -32,7 +32,7 @@ class Deviations:
         self._synthesis, self._patterns = space.synthesis(times).T, space.patterns
         # The bumps are drawn in time, where they are exact, and the rest from its cosines.
         self._parts: list[tuple[Waves, LocalGain]] = []
-        placed, amplitudes = [], []
+        self._bumps: list[tuple[np.ndarray, np.ndarray]] = []  # (trial, point) and (point, time)
         for component in state.components:
             series, own = component.mean.series, component.amplitudes
             if rng is not None:
@@ -46,11 +46,8 @@ class Deviations:
             moved = Waves(series[:-1], component.moves.patterns)
             self._parts.append((moved, LocalGain.of(state, component)))
             bump, delays = component.source.bump, component.lattice.delays[:, None]
-            placed.append(
-                bump(times - delays) - bump(space.reference - delays).mean(1, keepdims=True)
-            )
-            amplitudes.append(own.T)
-        self._bumps = list(zip(amplitudes, placed, strict=True))
+            placed = bump(times - delays) - bump(space.reference - delays).mean(1, keepdims=True)
+            self._bumps.append((own.T, placed))
         self._spreads = np.array([space.patterns @ c.source.pattern for c in state.components]).T
 
     def mean(self, rows: np.ndarray) -> np.ndarray:

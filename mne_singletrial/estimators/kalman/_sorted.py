@@ -17,12 +17,11 @@ from mne_singletrial.contract._component import (
     component_window,
 )
 from mne_singletrial.contract._difference import Difference, subtracted_trials
-from mne_singletrial.contract._sites import site_waves
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.kalman._models import WalkModel
 from mne_singletrial.core.noise._surrogate import make_steady
 from mne_singletrial.core.signal._bases import Frame, lowpass_basis, orthonormal_frame
-from mne_singletrial.core.signal._measures import find_peak, subtract_baseline
+from mne_singletrial.core.signal._measures import find_peak, site_waves, subtract_baseline
 from mne_singletrial.core.signal._runs import run_starts
 from ._base import Chain, Coordinates, KalmanEstimator, observe
 

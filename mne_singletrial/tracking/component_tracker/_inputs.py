@@ -13,9 +13,8 @@ from mne_singletrial.contract._component import (
     lock_times,
 )
 from mne_singletrial.contract._difference import Difference
-from mne_singletrial.contract._sites import site_waves
 from mne_singletrial.contract._trials import Trials, time_order
-from mne_singletrial.core.signal._measures import orient, subtract_baseline
+from mne_singletrial.core.signal._measures import orient, site_waves, subtract_baseline
 from mne_singletrial.core.tracker._difference import LOOKS, beyond_chance
 from mne_singletrial.core.tracker._model import MIN_TRIALS, TrialData
 from mne_singletrial.core.tracker._search import Search

@@ -7,11 +7,11 @@ from typing import Any
 from mne_singletrial._log import Verbose
 from mne_singletrial.contract._component import Component, as_components
 from mne_singletrial.contract._conditions import as_label
-from mne_singletrial.contract._sites import site_waves
 from mne_singletrial.contract._trials import Trials
 from mne_singletrial.core.group._averages import locked_coefficients
 from mne_singletrial.core.group._guide import guide_person
 from mne_singletrial.core.group._learn import GroupModel
+from mne_singletrial.core.signal._measures import site_waves
 from mne_singletrial.core.tracker._guide import Guides
 from mne_singletrial.core.tracker._search import Search
 from mne_singletrial.tracking.component_tracker._inputs import learn_difference, read_sample

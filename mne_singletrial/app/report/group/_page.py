@@ -30,7 +30,7 @@ def write_group_report(
 ) -> None:
     """Write the report on the recordings that finished, and list those that failed.
 
-    Those that are ``linked`` have a report beside it. ``mapper`` is as in :meth:`Page.save`.
+    Those that are ``linked`` have a report beside it. ``mapper`` renders the figures.
     """
     records, noun = group.records, group.noun
     fates = pd.DataFrame([record["fates"] for record in records.values()], list(records))
